@@ -1,0 +1,13 @@
+//! The typed matrix that the sgpd crates pass to one another.
+//!
+//! A [`Matrix`] is a view of shared, immutable entries, so windows and transposes cost nothing.
+//! A [`Source`] and a [`Sink`] stand for matrices that are read or written piece by piece.
+
+mod element;
+mod matrix;
+mod pieces;
+
+pub use element::{Dtype, Element, WideInt};
+pub use half::{bf16, f16};
+pub use matrix::{Matrix, Order, ShapeError};
+pub use pieces::{Assembly, Sink, Source, Transposed};

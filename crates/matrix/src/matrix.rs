@@ -1,0 +1,250 @@
+//! The strided view.
+
+use std::{fmt, ops::Range, sync::Arc};
+
+use crate::element::{Dtype, Element, Stored, Values, with_entries};
+
+/// How entries lie in a buffer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Row after row, as in C.
+    RowMajor,
+    /// Column after column, as in Fortran.
+    ColumnMajor,
+}
+
+/// A buffer's length is not rows × columns.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ShapeError {
+    rows: usize,
+    cols: usize,
+    len: usize,
+}
+
+impl fmt::Display for ShapeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { rows, cols, len } = self;
+        write!(f, "{len} entries do not make a {rows}×{cols} matrix")
+    }
+}
+
+impl std::error::Error for ShapeError {}
+
+/// A matrix or a vector in memory. Clones, windows and transposes share the entries.
+///
+/// `Debug` shows the shape and the type, never an entry.
+#[derive(Clone)]
+pub struct Matrix {
+    values: Values,
+    dtype: Dtype,
+    offset: usize,
+    rows: usize,
+    cols: usize,
+    row_stride: usize,
+    col_stride: usize,
+    vector: bool,
+}
+
+impl Matrix {
+    /// A matrix over `entries`, given row after row.
+    pub fn new<T: Element>(rows: usize, cols: usize, entries: Vec<T>) -> Result<Self, ShapeError> {
+        Self::from_buffer(rows, cols, Order::RowMajor, entries)
+    }
+
+    /// A matrix over any owner of entries, without a copy.
+    pub fn from_buffer<T: Element>(
+        rows: usize,
+        cols: usize,
+        order: Order,
+        entries: impl AsRef<[T]> + Send + Sync + 'static,
+    ) -> Result<Self, ShapeError> {
+        let len = entries.as_ref().len();
+        if rows.checked_mul(cols) != Some(len) {
+            return Err(ShapeError { rows, cols, len });
+        }
+        let (row_stride, col_stride) = match order {
+            Order::RowMajor => (cols, 1),
+            Order::ColumnMajor => (1, rows),
+        };
+        Ok(Self {
+            values: T::wrap(Arc::new(entries)),
+            dtype: T::DTYPE,
+            offset: 0,
+            rows,
+            cols,
+            row_stride,
+            col_stride,
+            vector: false,
+        })
+    }
+
+    /// Marks a single row or column as one-dimensional, and stands it up as a column.
+    ///
+    /// A product treats it as `numpy.matmul` does. Other shapes are returned unchanged.
+    #[must_use]
+    pub fn into_vector(self) -> Self {
+        match (self.rows, self.cols) {
+            (_, 1) => Self { vector: true, ..self },
+            (1, _) => Self { vector: true, ..self.transposed() },
+            _ => self,
+        }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// The type of the entries.
+    pub fn dtype(&self) -> Dtype {
+        self.dtype
+    }
+
+    /// Whether this is a one-dimensional array.
+    pub fn is_vector(&self) -> bool {
+        self.vector
+    }
+
+    /// The transpose, which is always two-dimensional.
+    #[must_use]
+    pub fn transposed(&self) -> Self {
+        Self {
+            rows: self.cols,
+            cols: self.rows,
+            row_stride: self.col_stride,
+            col_stride: self.row_stride,
+            vector: false,
+            ..self.clone()
+        }
+    }
+
+    /// A rectangle of this matrix.
+    ///
+    /// # Panics
+    /// If a range reaches outside the matrix.
+    #[must_use]
+    pub fn window(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        assert!(rows.end <= self.rows && cols.end <= self.cols, "window outside the matrix");
+        Self {
+            offset: self.offset + rows.start * self.row_stride + cols.start * self.col_stride,
+            rows: rows.len(),
+            cols: cols.len(),
+            vector: false,
+            ..self.clone()
+        }
+    }
+
+    /// The entries row after row, if they are of type `T` and already lie that way.
+    pub fn as_slice<T: Element>(&self) -> Option<&[T]> {
+        let entries = T::unwrap(&self.values)?;
+        if self.is_empty() {
+            return Some(&[]);
+        }
+        let packed = (self.cols == 1 || self.col_stride == 1)
+            && (self.rows == 1 || self.row_stride == self.cols);
+        packed.then(|| &entries[self.offset..][..self.rows * self.cols])
+    }
+
+    /// A copy of the entries row after row, if they are of type `T`.
+    pub fn to_vec<T: Element>(&self) -> Option<Vec<T>> {
+        let entries = T::unwrap(&self.values)?;
+        let mut out = vec![T::default(); self.rows * self.cols];
+        self.gather(entries, &mut out, self.cols, |x| x);
+        Some(out)
+    }
+
+    /// Writes entry (i, j), rounded to the nearest `f64`, to `out[i * stride + j]`.
+    ///
+    /// # Panics
+    /// If `out` is too short.
+    pub fn copy_floats(&self, out: &mut [f64], stride: usize) {
+        with_entries!(&self.values, entries => self.gather(entries, out, stride, Stored::float));
+    }
+
+    /// Writes entry (i, j), cast as by `as i128`, to `out[i * stride + j]`.
+    ///
+    /// # Panics
+    /// If `out` is too short.
+    pub fn copy_integers(&self, out: &mut [i128], stride: usize) {
+        with_entries!(&self.values, entries => self.gather(entries, out, stride, Stored::integer));
+    }
+
+    pub(crate) fn copy_as<T: Element, U>(
+        &self,
+        out: &mut [U],
+        stride: usize,
+        cast: impl Fn(T) -> U,
+    ) -> Option<()> {
+        self.gather(T::unwrap(&self.values)?, out, stride, cast);
+        Some(())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rows == 0 || self.cols == 0
+    }
+
+    fn gather<T: Copy, U>(
+        &self,
+        entries: &[T],
+        out: &mut [U],
+        stride: usize,
+        cast: impl Fn(T) -> U,
+    ) {
+        if self.is_empty() {
+            return;
+        }
+        let entries = &entries[self.offset..];
+        if self.col_stride == 1 {
+            for i in 0..self.rows {
+                let row = &entries[i * self.row_stride..][..self.cols];
+                for (to, &from) in out[i * stride..][..self.cols].iter_mut().zip(row) {
+                    *to = cast(from);
+                }
+            }
+            return;
+        }
+        // Eight columns at a time: their cache lines stay in L1 even at a power-of-two stride.
+        for first in (0..self.cols).step_by(8) {
+            let width = 8.min(self.cols - first);
+            for i in 0..self.rows {
+                let from = &entries[i * self.row_stride + first * self.col_stride..];
+                for (j, to) in out[i * stride + first..][..width].iter_mut().enumerate() {
+                    *to = cast(from[j * self.col_stride]);
+                }
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Matrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Matrix({}×{} {})", self.rows, self.cols, self.dtype)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_and_transposes_address_the_right_entries() {
+        let matrix = Matrix::new(3, 20, (0..60).collect::<Vec<i32>>()).unwrap();
+        let view = matrix.window(1..3, 17..20).transposed();
+        assert_eq!(view.to_vec::<i32>().unwrap(), [37, 57, 38, 58, 39, 59]);
+        assert_eq!(view.as_slice::<i32>(), None);
+        assert_eq!(matrix.window(2..3, 0..2).as_slice::<i32>().unwrap(), [40, 41]);
+        assert_eq!(matrix.window(3..3, 20..20).to_vec::<i32>().unwrap(), []);
+    }
+
+    #[test]
+    fn a_wrong_length_is_an_error_and_debug_hides_entries() {
+        assert!(Matrix::new(usize::MAX, 2, vec![1u8; 2]).is_err());
+        let matrix = Matrix::new(1, 1, vec![987u16]).unwrap();
+        assert_eq!(format!("{matrix:?}"), "Matrix(1×1 uint16)");
+    }
+}
