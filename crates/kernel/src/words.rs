@@ -1,0 +1,111 @@
+//! Large buffers whose allocation can fail.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut, Range};
+
+use memmap2::MmapMut;
+
+/// Buffers of this many bytes or more are mapped.
+const MAP_FROM: usize = 1 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+
+/// The system refused an allocation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("out of memory")]
+pub struct OutOfMemory;
+
+/// An owned buffer of words. A large one lies on huge pages where the system has them, and a page
+/// takes up memory only once it is touched.
+#[derive(Default)]
+pub struct Words(Storage);
+
+enum Storage {
+    Heap(Vec<u64>),
+    Mapped(MmapMut, Range<usize>),
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self::Heap(Vec::new())
+    }
+}
+
+impl Words {
+    /// A buffer of `len` zeros.
+    pub fn zeroed(len: usize) -> Result<Self, OutOfMemory> {
+        let bytes = len.checked_mul(size_of::<u64>()).ok_or(OutOfMemory)?;
+        if bytes < MAP_FROM {
+            let mut words = Vec::new();
+            words.try_reserve_exact(len).map_err(|_| OutOfMemory)?;
+            words.resize(len, 0);
+            return Ok(Self(Storage::Heap(words)));
+        }
+        // The slack that aligns the start is never touched.
+        let mapped = bytes.checked_add(HUGE_PAGE).ok_or(OutOfMemory)?;
+        let map = MmapMut::map_anon(mapped).map_err(|_| OutOfMemory)?;
+        let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+        // Advice on the buffer alone keeps a huge page from reaching into the slack. Without huge
+        // pages the call fails, and the buffer is as good.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise_range(memmap2::Advice::HugePage, start, bytes);
+        Ok(Self(Storage::Mapped(map, start..start + bytes)))
+    }
+}
+
+impl Deref for Words {
+    type Target = [u64];
+
+    #[inline]
+    fn deref(&self) -> &[u64] {
+        match &self.0 {
+            Storage::Heap(words) => words,
+            Storage::Mapped(map, range) => bytemuck::cast_slice(&map[range.clone()]),
+        }
+    }
+}
+
+impl DerefMut for Words {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u64] {
+        match &mut self.0 {
+            Storage::Heap(words) => words,
+            Storage::Mapped(map, range) => bytemuck::cast_slice_mut(&mut map[range.clone()]),
+        }
+    }
+}
+
+impl AsRef<[u64]> for Words {
+    fn as_ref(&self) -> &[u64] {
+        self
+    }
+}
+
+impl fmt::Debug for Words {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Words").field("len", &self.len()).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn buffers_start_at_zero_and_keep_what_is_written() {
+        for len in [0, 1, MAP_FROM / 8 - 1, MAP_FROM / 8, HUGE_PAGE / 8 + 3] {
+            let mut words = Words::zeroed(len).unwrap();
+            assert_eq!(words.len(), len);
+            assert!(words.iter().all(|&x| x == 0));
+            words.fill(7);
+            assert!(words.iter().all(|&x| x == 7));
+            assert_eq!(format!("{words:?}"), format!("Words {{ len: {len} }}"));
+        }
+    }
+
+    #[test]
+    fn an_impossible_size_is_an_error() {
+        for len in [usize::MAX, usize::MAX / 8, usize::MAX / 32] {
+            assert_eq!(Words::zeroed(len).unwrap_err(), OutOfMemory);
+        }
+    }
+}
