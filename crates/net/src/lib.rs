@@ -1,0 +1,46 @@
+//! Plumbing shared by the sgpd master and worker: mutual TLS, connections, logging and units.
+
+mod accept;
+pub mod certs;
+mod connection;
+mod credentials;
+mod fault;
+mod logging;
+mod memory;
+mod tasks;
+mod text;
+mod wire;
+mod x509;
+
+use std::net::IpAddr;
+
+pub use accept::{AcceptError, Acceptor};
+pub use connection::{Channel, Client, Connection};
+pub use credentials::{Credentials, TlsError};
+pub use fault::ConnectError;
+pub use logging::{LogFormat, init_logging};
+pub use memory::available_memory;
+pub use tasks::Tasks;
+pub use text::{format_size, parse_duration, parse_size, printable};
+pub use wire::Socket;
+
+/// HTTP/2 and gRPC limits, the same on both sides.
+pub mod limits {
+    /// The longest HTTP/2 frame.
+    pub const FRAME: u32 = 256 << 10;
+    /// The most that a stream buffers unread.
+    pub const STREAM_WINDOW: u32 = 2 << 20;
+    /// Streams open at once on a connection.
+    pub const STREAMS: u32 = 512;
+    /// Room for every stream's window, so that unread streams cannot starve the others.
+    pub const CONNECTION_WINDOW: u32 = STREAMS * STREAM_WINDOW;
+    /// The most that a stream buffers unsent.
+    pub const SEND_BUFFER: usize = 512 << 10;
+    /// The longest message: a chunk and its framing.
+    pub const MESSAGE: usize = sgpd_proto::MAX_CHUNK_BYTES + 64;
+}
+
+/// Whether traffic to `address` stays on this machine. IPv4-mapped addresses count as IPv4.
+pub fn is_loopback(address: IpAddr) -> bool {
+    address.to_canonical().is_loopback()
+}
