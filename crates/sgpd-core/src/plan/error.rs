@@ -1,0 +1,59 @@
+//! Why there is no plan.
+
+use crate::codes::{CheckError, Split, TableError};
+
+/// Why a request cannot be planned.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the message of each variant explains its fields")]
+pub enum PlanError {
+    /// The cluster is too small.
+    #[error(
+        "too few workers: {colluding} colluding and {stragglers} straggling{} takes at least \
+         {needed} workers, and the cluster has {workers}; add workers, or {}",
+        split.map_or(String::new(), |split| format!(" with the split {split}")),
+        if split.is_some() {
+            "choose a coarser split or fewer colluding or straggling workers"
+        } else {
+            "allow for fewer colluding or straggling workers"
+        }
+    )]
+    #[non_exhaustive]
+    TooFewWorkers {
+        workers: usize,
+        needed: usize,
+        colluding: usize,
+        stragglers: usize,
+        split: Option<Split>,
+    },
+
+    /// Some code fits the cluster, but none has shares small enough. A smaller product would do.
+    #[error(
+        "the smallest shares need {needed} bytes on a worker, which has {available}; give the \
+         workers more memory, or add workers so that the product can be split further"
+    )]
+    #[non_exhaustive]
+    WorkerMemory { needed: u64, available: u64 },
+
+    /// A given table has less secrecy than the request.
+    #[error(
+        "the plan has {masks} masks a side, too few for {colluding} colluding workers; use a plan \
+         with more masks, or accept less secrecy with --colluding {masks}"
+    )]
+    #[non_exhaustive]
+    TooFewMasks { masks: usize, colluding: usize },
+
+    /// The request contradicts itself, or no cluster could meet it.
+    #[error("{0}")]
+    Impossible(String),
+
+    /// The checker refused the table.
+    #[error(transparent)]
+    Check(#[from] CheckError),
+}
+
+impl From<TableError> for PlanError {
+    fn from(error: TableError) -> Self {
+        Self::Impossible(error.to_string())
+    }
+}
