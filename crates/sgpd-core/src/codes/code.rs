@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{CheckError, DegreeTable, MAX_WORKERS, Side, Split, collision, points, secrecy, weights};
+use super::{
+    CheckError, DegreeTable, MAX_WORKERS, Side, Split, collision, points, secrecy, weights,
+};
 use crate::field::{Prime, WordField, in_field};
 
 /// A degree table proved to decode, and to keep its secret, on one cluster's points.

@@ -59,7 +59,8 @@ pub(crate) fn search(
 fn nested(sizes: [i64; 3], (inner, outer): (i64, i64)) -> [[i64; 3]; 6] {
     [[1, 0, 2], [1, 2, 0], [0, 1, 2], [2, 1, 0], [0, 2, 1], [2, 0, 1]].map(|order| {
         let (mut strides, mut stride) = ([0; 3], 1);
-        for (axis, gap) in order.into_iter().filter(|&axis| sizes[axis] > 1).zip([inner, outer, 0]) {
+        for (axis, gap) in order.into_iter().filter(|&axis| sizes[axis] > 1).zip([inner, outer, 0])
+        {
             strides[axis] = stride;
             stride = stride * sizes[axis] + gap;
         }
@@ -125,7 +126,8 @@ impl Search {
     /// Tries every pair of mask progressions with these steps on one layout of the data.
     fn layout(&mut self, [a, b, e]: [i64; 3], steps: &[i64]) {
         let ([t, s, d], c) = (self.sizes, self.c);
-        let (rows, cols) = (grid(t, s, |i, j| a * i + b * j), grid(s, d, |k, l| e * l + b * (s - 1 - k)));
+        let (rows, cols) =
+            (grid(t, s, |i, j| a * i + b * j), grid(s, d, |k, l| e * l + b * (s - 1 - k)));
         let (left, right) = (rows.concat(), cols.concat());
         let span = a * (t - 1) + 2 * b * (s - 1) + e * (d - 1);
         // No mask lies further than this from 0.

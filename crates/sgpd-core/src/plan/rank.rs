@@ -122,7 +122,8 @@ impl Ranking<'_> {
             return;
         }
         let (split, shares) = (offer.split, offer.shares(request.workers));
-        let estimate = request.estimate(split, needs.colluding, shares, offer.threshold, offer.mode);
+        let estimate =
+            request.estimate(split, needs.colluding, shares, offer.threshold, offer.mode);
         // Within a chosen family and split, the lowest threshold is the one that was asked for.
         let by_threshold = request.split.is_some() && needs.family != Family::Auto;
         let seconds = estimate.total;

@@ -37,7 +37,8 @@ pub fn load(bytes: &[u8]) -> Result<DegreeTable, TableError> {
 }
 
 fn from_binary(bytes: &[u8]) -> Result<DegreeTable, TableError> {
-    let damaged = |why: &str| TableError::new(format!("the plan is damaged ({why}); save it again"));
+    let damaged =
+        |why: &str| TableError::new(format!("the plan is damaged ({why}); save it again"));
     let (version, rest) = bytes.split_first_chunk().ok_or_else(|| damaged("it is cut short"))?;
     let version = u32::from_le_bytes(*version);
     if version != VERSION {

@@ -34,7 +34,12 @@ pub struct Speeds {
 
 impl Default for Speeds {
     fn default() -> Self {
-        Self { link: 1.25e9, worker: 4.0 * CORE_KERNEL, shared_cores: None, ..Self::same_machine(4) }
+        Self {
+            link: 1.25e9,
+            worker: 4.0 * CORE_KERNEL,
+            shared_cores: None,
+            ..Self::same_machine(4)
+        }
     }
 }
 
@@ -86,7 +91,8 @@ impl Speeds {
 
     pub(super) fn estimate(&self, job: &Job) -> Estimate {
         let [t, s, d] = [job.split.t(), job.split.s(), job.split.d()].map(|n| n as f64);
-        let [rows, inner, cols] = [job.block.rows, job.block.inner, job.block.cols].map(|n| n as f64);
+        let [rows, inner, cols] =
+            [job.block.rows, job.block.inner, job.block.cols].map(|n| n as f64);
         let [masks, workers, answers, primes] =
             [job.colluding, job.workers, job.threshold, job.primes].map(|n| n as f64);
         let (left, right, answer) = (rows * inner, inner * cols, rows * cols);
