@@ -1,0 +1,158 @@
+//! A dense array at an offset in a file, read whole or by rectangles.
+
+use std::{io, ops::Range};
+
+use bytemuck::Pod;
+use rayon::prelude::*;
+use sgpd_matrix::{Dtype, Element, Matrix, Order, Source, bf16, f16};
+
+use crate::{
+    Input, ReadOptions,
+    contents::Contents,
+    error::{Error, Result, unreadable},
+};
+
+/// Bytes in one read of a long run. Threads share the page faults of the buffer.
+const RUN: usize = 2 << 20;
+/// Reading over a gap of up to this many bytes is cheaper than another system call.
+const GAP: usize = 2048;
+/// Bytes in one read that spans gaps.
+const BATCH: usize = 64 << 10;
+
+/// What a header says about an array.
+pub(super) struct Header {
+    pub dtype: Dtype,
+    pub shape: Vec<u64>,
+    pub order: Order,
+    pub big_endian: bool,
+    pub offset: u64,
+}
+
+impl Header {
+    /// Bytes of entries, saturating.
+    pub fn data_len(&self) -> u64 {
+        self.shape.iter().fold(self.dtype.size() as u64, |len, &dim| len.saturating_mul(dim))
+    }
+}
+
+struct Array {
+    contents: Contents,
+    header: Header,
+    rows: usize,
+    cols: usize,
+}
+
+/// Holds the header against the contents, then loads the array unless memory is limited.
+pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) -> Result<Input> {
+    let (rows, cols) = match header.shape[..] {
+        [len] => (len, 1),
+        [rows, cols] => (rows, cols),
+        [] => return Err(Error::bad("it is a scalar (0 dimensions); reshape it to 1×1")),
+        ref shape => {
+            return Err(Error::bad(format!(
+                "it has {} dimensions, and only matrices and vectors are supported; reshape it, \
+                 or save one slice",
+                shape.len()
+            )));
+        }
+    };
+    let held = contents.len().saturating_sub(header.offset);
+    if header.data_len() > held {
+        return Err(Error::damaged(format!(
+            "the header claims {rows}×{cols} {} entries, but only {held} bytes follow it",
+            header.dtype
+        )));
+    }
+    let (Ok(rows), Ok(cols)) = (isize::try_from(rows), isize::try_from(cols)) else {
+        return Err(Error::damaged("the header claims an impossible shape"));
+    };
+    let array = Array { contents, header, rows: rows as usize, cols: cols as usize };
+    match array.contents {
+        Contents::File { .. } if options.max_memory.is_some() => return Ok(Input::new(array)),
+        Contents::File { .. } => {}
+        Contents::Memory(_) => options.check_memory(held + array.header.data_len())?,
+    }
+    let matrix = array.read(0..array.rows, 0..array.cols).map_err(unreadable)?;
+    Ok(Input::new(if array.is_vector() { matrix.into_vector() } else { matrix }))
+}
+
+impl Array {
+    /// The entries of a rectangle, in the file's order.
+    fn entries<T: Pod>(&self, rows: &Range<usize>, cols: &Range<usize>) -> io::Result<Vec<T>> {
+        let (lines, within, line_len) = match self.header.order {
+            Order::RowMajor => (rows, cols, self.cols),
+            Order::ColumnMajor => (cols, rows, self.rows),
+        };
+        let mut entries = bytemuck::try_zeroed_vec::<T>(lines.len() * within.len())
+            .map_err(|()| io::ErrorKind::OutOfMemory)?;
+        if entries.is_empty() {
+            return Ok(entries);
+        }
+        let size = size_of::<T>();
+        let bytes = bytemuck::cast_slice_mut::<T, u8>(&mut entries);
+        let (width, stride) = (within.len() * size, line_len * size);
+        let start = self.header.offset + (lines.start * stride + within.start * size) as u64;
+        let fill = |buffer: &mut [u8], at: usize| self.contents.fill(buffer, start + at as u64);
+        if width == stride {
+            bytes.par_chunks_mut(RUN).enumerate().try_for_each(|(i, run)| fill(run, i * RUN))?;
+        } else if stride - width <= GAP && stride <= BATCH {
+            let count = BATCH / stride;
+            let mut span = vec![0; count * stride];
+            for (i, batch) in bytes.chunks_mut(count * width).enumerate() {
+                let len = (batch.len() / width - 1) * stride + width;
+                fill(&mut span[..len], i * count * stride)?;
+                for (to, from) in batch.chunks_mut(width).zip(span.chunks(stride)) {
+                    to.copy_from_slice(&from[..width]);
+                }
+            }
+        } else {
+            bytes.chunks_mut(width).enumerate().try_for_each(|(i, line)| fill(line, i * stride))?;
+        }
+        if self.header.big_endian != cfg!(target_endian = "big") {
+            bytes.chunks_exact_mut(size).for_each(<[u8]>::reverse);
+        }
+        Ok(entries)
+    }
+
+    fn rectangle<T: Pod, U: Element>(
+        &self,
+        rows: Range<usize>,
+        cols: Range<usize>,
+        convert: impl Fn(Vec<T>) -> Vec<U>,
+    ) -> io::Result<Matrix> {
+        let entries = self.entries(&rows, &cols);
+        self.contents.check_unchanged()?;
+        Matrix::from_buffer(rows.len(), cols.len(), self.header.order, convert(entries?))
+            .map_err(io::Error::other)
+    }
+}
+
+impl Source for Array {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    fn dtype(&self) -> Dtype {
+        self.header.dtype
+    }
+
+    fn is_vector(&self) -> bool {
+        self.header.shape.len() == 1
+    }
+
+    fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
+        macro_rules! by_type {
+            ($($variant:ident $type:ty),*) => {
+                match self.header.dtype {
+                    $(Dtype::$variant => self.rectangle::<$type, _>(rows, cols, |same| same),)*
+                    Dtype::Bool => self.rectangle(rows, cols, |bytes: Vec<u8>| {
+                        bytes.into_iter().map(|byte| byte != 0).collect()
+                    }),
+                    _ => Err(io::ErrorKind::Unsupported.into()),
+                }
+            };
+        }
+        by_type!(I8 i8, U8 u8, I16 i16, U16 u16, I32 i32, U32 u32, I64 i64, U64 u64,
+            F16 f16, Bf16 bf16, F32 f32, F64 f64)
+    }
+}

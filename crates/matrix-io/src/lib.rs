@@ -1,0 +1,32 @@
+//! Reads and writes the matrix files that people have.
+//!
+//! [`open`] reads .npy, .npz, safetensors, Matrix Market and text tables. It never guesses between
+//! two readings of a file: the [`Error`] names the option that settles it. An [`Output`] writes
+//! .npy, Matrix Market or a text table, atomically.
+//!
+//! ```
+//! use sgpd_matrix_io::{ReadOptions, open};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("prices.csv");
+//! std::fs::write(&path, ";net;gross\ntea;1,5;1,8\n")?;
+//!
+//! let input = open(&path, &ReadOptions::default())?;
+//! let matrix = input.source().read(0..1, 0..2)?;
+//! assert_eq!(matrix.to_vec::<f64>().unwrap(), [1.5, 1.8]);
+//! assert_eq!(input.column_names().unwrap(), ["net", "gross"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod binary;
+mod contents;
+mod error;
+mod input;
+mod options;
+mod text;
+mod write;
+
+pub use error::Error;
+pub use input::{Input, open};
+pub use options::{DEFAULT_MAX_EXPANSION, Decimal, Delimiter, ParseOptionError, ReadOptions};
+pub use write::{Output, write_atomically};

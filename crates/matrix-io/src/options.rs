@@ -1,0 +1,209 @@
+//! What the user may say about a file, and the limits on reading it.
+
+use std::{fmt, str::FromStr};
+
+use crate::error::{Error, Result};
+
+/// Bytes that a sparse or compressed file may expand to unless told otherwise: 4 GiB.
+pub const DEFAULT_MAX_EXPANSION: u64 = 4 << 30;
+
+/// What separates the cells of a text table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delimiter {
+    /// `,`
+    Comma,
+    /// `;`
+    Semicolon,
+    /// One tab.
+    Tab,
+    /// Any run of spaces and tabs.
+    Space,
+    /// `|`
+    Pipe,
+}
+
+/// The decimal mark of a text table. The other mark may group digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+/// A word that names no [`Delimiter`] or [`Decimal`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseOptionError(&'static str);
+
+impl fmt::Display for ParseOptionError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "expected {}", self.0)
+    }
+}
+
+impl std::error::Error for ParseOptionError {}
+
+impl Delimiter {
+    pub(crate) fn byte(self) -> u8 {
+        match self {
+            Self::Comma => b',',
+            Self::Semicolon => b';',
+            Self::Tab => b'\t',
+            Self::Space => b' ',
+            Self::Pipe => b'|',
+        }
+    }
+}
+
+impl FromStr for Delimiter {
+    type Err = ParseOptionError;
+
+    fn from_str(word: &str) -> Result<Self, Self::Err> {
+        match word.to_ascii_lowercase().as_str() {
+            "comma" | "," => Ok(Self::Comma),
+            "semicolon" | ";" => Ok(Self::Semicolon),
+            "tab" | "\t" | "\\t" => Ok(Self::Tab),
+            "space" | " " => Ok(Self::Space),
+            "pipe" | "|" => Ok(Self::Pipe),
+            _ => Err(ParseOptionError("comma, semicolon, tab, space or pipe")),
+        }
+    }
+}
+
+impl fmt::Display for Delimiter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Comma => "comma",
+            Self::Semicolon => "semicolon",
+            Self::Tab => "tab",
+            Self::Space => "space",
+            Self::Pipe => "pipe",
+        })
+    }
+}
+
+impl FromStr for Decimal {
+    type Err = ParseOptionError;
+
+    fn from_str(word: &str) -> Result<Self, Self::Err> {
+        match word.to_ascii_lowercase().as_str() {
+            "point" | "dot" | "." => Ok(Self::Point),
+            "comma" | "," => Ok(Self::Comma),
+            _ => Err(ParseOptionError("point or comma")),
+        }
+    }
+}
+
+impl fmt::Display for Decimal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Point => "point",
+            Self::Comma => "comma",
+        })
+    }
+}
+
+/// How to read a file. Whatever is `None` is worked out from the file.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ReadOptions {
+    pub(crate) header: Option<bool>,
+    pub(crate) row_names: Option<bool>,
+    pub(crate) delimiter: Option<Delimiter>,
+    pub(crate) decimal: Option<Decimal>,
+    pub(crate) max_expansion: u64,
+    pub(crate) max_memory: Option<u64>,
+    flag_suffix: String,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            header: None,
+            row_names: None,
+            delimiter: None,
+            decimal: None,
+            max_expansion: DEFAULT_MAX_EXPANSION,
+            max_memory: None,
+            flag_suffix: String::new(),
+        }
+    }
+}
+
+impl ReadOptions {
+    /// Whether a text table starts with a row of column names.
+    pub fn header(self, header: Option<bool>) -> Self {
+        Self { header, ..self }
+    }
+
+    /// Whether the first column of a text table holds row names.
+    pub fn row_names(self, row_names: Option<bool>) -> Self {
+        Self { row_names, ..self }
+    }
+
+    /// What separates the cells of a text table.
+    pub fn delimiter(self, delimiter: Option<Delimiter>) -> Self {
+        Self { delimiter, ..self }
+    }
+
+    /// The decimal mark of a text table.
+    pub fn decimal(self, decimal: Option<Decimal>) -> Self {
+        Self { decimal, ..self }
+    }
+
+    /// Bytes that a sparse or compressed file may expand to.
+    pub fn max_expansion(self, max_expansion: u64) -> Self {
+        Self { max_expansion, ..self }
+    }
+
+    /// Bytes that reading may hold. With a limit, .npy and safetensors files are read piecewise,
+    /// and other files are refused if they would pass it.
+    pub fn max_memory(self, max_memory: Option<u64>) -> Self {
+        Self { max_memory, ..self }
+    }
+
+    /// What messages append to a flag's name, such as `-a` for `--header-a`.
+    pub fn flag_suffix(self, suffix: &str) -> Self {
+        Self { flag_suffix: suffix.to_owned(), ..self }
+    }
+
+    /// The flag that sets an option for this file alone.
+    pub(crate) fn flag(&self, name: &str) -> String {
+        format!("--{name}{}", self.flag_suffix)
+    }
+
+    /// Refuses to hold `bytes` at once if that passes the memory limit.
+    pub(crate) fn check_memory(&self, bytes: u64) -> Result<()> {
+        match self.max_memory {
+            Some(limit) if bytes > limit => Err(Error::bad(format!(
+                "it must be held whole, which takes at least {} where the limit is {}; \
+                 convert it to a .npy file, which is read piece by piece, or raise --max-memory",
+                size(bytes),
+                size(limit)
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses to expand a file to `bytes` if that passes the expansion limit.
+    pub(crate) fn check_expansion(&self, bytes: u64) -> Result<()> {
+        if bytes <= self.max_expansion {
+            return Ok(());
+        }
+        Err(Error::bad(format!(
+            "it expands to at least {} where the limit is {}; if that is intended, raise \
+             --max-expansion",
+            size(bytes),
+            size(self.max_expansion)
+        )))
+    }
+}
+
+fn size(bytes: u64) -> String {
+    let step = bytes.max(1).ilog2() as usize / 10;
+    let unit = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][step];
+    let amount = bytes as f64 / (1u64 << (10 * step)) as f64;
+    format!("{}{unit}", (amount * 10.0).round() / 10.0)
+}

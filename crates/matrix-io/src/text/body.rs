@@ -1,0 +1,270 @@
+//! Parses the rows of a table, in parallel.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rayon::prelude::*;
+use sgpd_matrix::Matrix;
+
+use super::{
+    cells::{Cell, cells},
+    layout::Layout,
+    names::Kind,
+    number::{self, Number},
+    records::Records,
+};
+use crate::{
+    Decimal, Delimiter, ReadOptions,
+    contents::zeroed,
+    error::{Error, Result, counted},
+};
+
+/// Entries in one parallel task.
+const TASK: usize = 1 << 14;
+
+pub(super) struct Body<'a> {
+    pub records: &'a Records<'a>,
+    pub layout: &'a Layout<'a>,
+    pub options: &'a ReadOptions,
+}
+
+/// Where parsing stopped. The column counts from 0 and includes the margin and the name.
+struct Stop<'a> {
+    row: &'a str,
+    column: usize,
+    cause: Cause<'a>,
+}
+
+enum Cause<'a> {
+    Width,
+    NotANumber(Cell<'a>),
+    /// A number that the type being tried cannot hold.
+    Unfit(Number),
+}
+
+impl<'a> Body<'a> {
+    pub fn cols(&self) -> usize {
+        self.layout.width - usize::from(self.layout.has_row_names)
+    }
+
+    /// The cells of a row that hold entries, each with its column.
+    fn entries(&self, row: &'a str) -> impl Iterator<Item = (usize, Cell<'a>)> + use<'a> {
+        let skip = self.layout.margin + usize::from(self.layout.has_row_names);
+        cells(row, self.layout.delimiter).enumerate().skip(skip)
+    }
+
+    /// The first cell for which `test` answers, among rows that hold one of `marks`.
+    fn find<T: Send>(
+        &self,
+        marks: [u8; 2],
+        test: impl Fn(Cell) -> Option<T> + Sync,
+    ) -> Option<(&'a str, usize, T)> {
+        let search = |&row: &&'a str| {
+            memchr::memchr2(marks[0], marks[1], row.as_bytes())?;
+            self.entries(row).find_map(|(column, cell)| Some((row, column, test(cell)?)))
+        };
+        self.layout.body.par_iter().find_map_first(search)
+    }
+
+    /// The decimal mark: as given, or as the first cell with only one reading has it.
+    pub fn decimal(&self) -> Result<Decimal> {
+        if let Some(mark) = self.options.decimal {
+            return Ok(mark);
+        }
+        let delimiter = self.layout.delimiter;
+        let comma = if delimiter == Delimiter::Comma { b'"' } else { b',' };
+        let readings = |cell: Cell| (cell.number(Decimal::Point), cell.number(Decimal::Comma));
+        let settled = self.find([b'.', comma], |cell| match readings(cell) {
+            (Some(_), None) => Some(Decimal::Point),
+            (None, Some(_)) => Some(Decimal::Comma),
+            _ => None,
+        });
+        if let Some((.., mark)) = settled {
+            return Ok(mark);
+        }
+        let open = |mark: u8, hint: u8| {
+            let has_mark = |cell: Cell| cell.text.as_bytes().contains(&mark);
+            self.find([hint; 2], |cell| {
+                (has_mark(cell) && cell.kind() == Kind::Number).then_some(())
+            })
+        };
+        // Points group digits only where commas are decimal marks. Semicolons suggest such a
+        // locale; so do tabs, if cells like 980 stand beside cells like 1.250.
+        let has_integer = |row: &&'a str| {
+            self.entries(row).any(|(_, cell)| matches!(readings(cell).0, Some(Number::Integer(_))))
+        };
+        let doubt = open(b',', comma).or_else(|| match delimiter {
+            Delimiter::Semicolon => open(b'.', b'.'),
+            Delimiter::Tab => open(b'.', b'.').filter(|_| self.layout.body.iter().any(has_integer)),
+            _ => None,
+        });
+        let Some((row, column, ())) = doubt else { return Ok(Decimal::Point) };
+        let flag = self.options.flag("decimal");
+        let message = format!(
+            "the mark before the last three digits may be a decimal mark or group thousands, and \
+             no other cell settles it; pass {flag} point or {flag} comma"
+        );
+        Err(self.place(Error::bad(message), row, column))
+    }
+
+    /// The entries as int64, else as uint64, else as float64.
+    ///
+    /// `check` is told the bytes that they take before they are allocated.
+    pub fn parse(&self, mark: Decimal, check: impl Fn(u64) -> Result<()>) -> Result<Matrix> {
+        let (rows, cols) = (self.layout.body.len(), self.cols());
+        // A row too short to hold its entries must not make the matrix outgrow the file.
+        if let Some(short) = self.layout.body.iter().position(|row| row.len() < cols) {
+            let mut scratch = vec![0; cols];
+            for row in &self.layout.body[..=short] {
+                self.row(row, mark, &mut scratch, &|_| Some(0))
+                    .map_err(|s| self.explain(s, mark))?;
+            }
+        }
+        let len = rows as u64 * cols as u64;
+        check(len * 8)?;
+        let mut bits = zeroed::<u64>(len)?;
+        let shaped = |matrix: Result<Matrix, _>| matrix.map_err(|e| Error::system(format!("{e}")));
+
+        let signed = |number| match number {
+            Number::Integer(n) => i64::try_from(n).ok().map(i64::cast_unsigned),
+            _ => None,
+        };
+        let Some(beyond) = self.fill(&mut bits, mark, signed) else {
+            return shaped(Matrix::new(rows, cols, bytemuck::cast_vec::<_, i64>(bits)));
+        };
+        match beyond.cause {
+            Cause::Unfit(Number::Float(_)) => {}
+            Cause::Unfit(_) => {
+                let unsigned = |number| match number {
+                    Number::Integer(n) => u64::try_from(n).ok(),
+                    _ => None,
+                };
+                if self.fill(&mut bits, mark, unsigned).is_none() {
+                    return shaped(Matrix::new(rows, cols, bits));
+                }
+                let has_float = AtomicBool::new(false);
+                let note = |number| {
+                    if matches!(number, Number::Float(_)) {
+                        has_float.store(true, Relaxed);
+                    }
+                    Some(0)
+                };
+                if let Some(stop) = self.fill(&mut bits, mark, note) {
+                    return Err(self.explain(stop, mark));
+                } else if !has_float.into_inner() {
+                    return Err(self.place(number::no_integer_type(), beyond.row, beyond.column));
+                }
+            }
+            _ => return Err(self.explain(beyond, mark)),
+        }
+        match self.fill(&mut bits, mark, |number| exact_float(number).map(f64::to_bits)) {
+            None => shaped(Matrix::new(rows, cols, bytemuck::cast_vec::<_, f64>(bits))),
+            Some(stop) => Err(self.explain(stop, mark)),
+        }
+    }
+
+    /// Stores every entry as `convert` gives it, or returns the first place where that fails.
+    fn fill(
+        &self,
+        bits: &mut [u64],
+        mark: Decimal,
+        convert: impl Fn(Number) -> Option<u64> + Sync,
+    ) -> Option<Stop<'a>> {
+        let (cols, height) = (self.cols(), TASK.div_ceil(self.cols()));
+        let tasks = self.layout.body.par_chunks(height).zip(bits.par_chunks_mut(height * cols));
+        tasks.find_map_first(|(rows, bits)| {
+            let mut rows = rows.iter().zip(bits.chunks_mut(cols));
+            rows.find_map(|(row, bits)| self.row(row, mark, bits, &convert).err())
+        })
+    }
+
+    fn row(
+        &self,
+        row: &'a str,
+        mark: Decimal,
+        bits: &mut [u64],
+        convert: &impl Fn(Number) -> Option<u64>,
+    ) -> Result<(), Stop<'a>> {
+        let stop = |column, cause| Stop { row, column, cause };
+        let mut cells = cells(row, self.layout.delimiter);
+        if cells.by_ref().take(self.layout.margin).any(|cell| !cell.text.is_empty()) {
+            return Err(stop(0, Cause::Width));
+        }
+        let skip = self.layout.margin + usize::from(self.layout.has_row_names);
+        if self.layout.has_row_names {
+            cells.next();
+        }
+        for (column, to) in (skip..).zip(bits) {
+            let cell = cells.next().ok_or_else(|| stop(column, Cause::Width))?;
+            let number = cell.number(mark).ok_or_else(|| stop(column, Cause::NotANumber(cell)))?;
+            *to = convert(number).ok_or_else(|| stop(column, Cause::Unfit(number)))?;
+        }
+        match cells.position(|cell| !cell.text.is_empty()) {
+            Some(extra) => Err(stop(skip + self.cols() + extra, Cause::Width)),
+            None => Ok(()),
+        }
+    }
+
+    fn explain(&self, stop: Stop, mark: Decimal) -> Error {
+        let (layout, flag) = (self.layout, |name| self.options.flag(name));
+        let error = match stop.cause {
+            Cause::Width => {
+                let found = cells(stop.row, layout.delimiter).count();
+                let remedy = match layout.delimiter {
+                    Delimiter::Comma if found.max(layout.width) == 2 => {
+                        format!("{} comma if commas are decimal marks", flag("decimal"))
+                    }
+                    other => format!("{} if cells are not {other}-separated", flag("delimiter")),
+                };
+                Error::bad(format!(
+                    "this row has {} where the table has {}; correct it, or pass {remedy}",
+                    counted(found, "cell"),
+                    layout.margin + layout.width
+                ))
+            }
+            Cause::NotANumber(cell) if cell.kind() == Kind::Number => Error::bad(format!(
+                "this number does not fit the table's decimal {mark}; use one mark throughout, \
+                 or check {}",
+                flag("decimal")
+            )),
+            Cause::NotANumber(cell) => {
+                let mut remedy = String::new();
+                if layout.header.is_none() && stop.row.as_ptr() == layout.body[0].as_ptr() {
+                    remedy += &format!(", or pass {} yes if this row holds names", flag("header"));
+                }
+                if stop.column == layout.margin && layout.width > 1 {
+                    let flag = flag("row-names");
+                    remedy += &format!(", or pass {flag} yes if this column holds names");
+                }
+                if cell.text.is_empty() && layout.delimiter == Delimiter::Tab {
+                    let flag = flag("delimiter");
+                    remedy += &format!(", or pass {flag} space if tabs only align the columns");
+                }
+                number::refusal(cell.trimmed(), &remedy)
+            }
+            Cause::Unfit(Number::Float(_)) => number::overflow(),
+            Cause::Unfit(_) => Error::bad(
+                "other cells make this a float64 table, which would round this integer; write \
+                 every cell as an integer, or give this one a decimal mark to accept the rounding",
+            ),
+        };
+        self.place(error, stop.row, stop.column)
+    }
+
+    fn place(&self, error: Error, row: &str, column: usize) -> Error {
+        error.at(format!("line {}, column {}", self.records.line(row), column + 1))
+    }
+}
+
+/// The number as a finite float, unless that rounds an integer.
+#[inline]
+fn exact_float(number: Number) -> Option<f64> {
+    match number {
+        Number::Float(x) => x.is_finite().then_some(x),
+        Number::Integer(n) if n.unsigned_abs() <= 1 << 53 => Some(n as i64 as f64),
+        Number::Integer(n) => {
+            let magnitude = n.unsigned_abs();
+            (magnitude >> magnitude.trailing_zeros() < 1 << 53).then_some(n as f64)
+        }
+        Number::Huge(exact) => exact,
+    }
+}

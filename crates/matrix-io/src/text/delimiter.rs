@@ -1,0 +1,115 @@
+//! Works out what separates the cells of a table.
+
+use super::{
+    cells::cells,
+    names::Kind,
+    number::{is_number, parse},
+    records::{Records, sample},
+};
+use crate::{
+    Decimal,
+    Delimiter::{self, Comma, Pipe, Semicolon, Space, Tab},
+    ReadOptions,
+    error::{Error, Result},
+};
+
+/// Best first. Commas and spaces come last because they also occur inside numbers and names.
+const CANDIDATES: [Delimiter; 5] = [Tab, Semicolon, Pipe, Comma, Space];
+
+/// Cells of each row that are looked at.
+const WIDTH: usize = 64;
+
+pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimiter> {
+    let flag = options.flag("delimiter");
+    if let Some(delimiter) = options.delimiter {
+        return Ok(delimiter);
+    } else if let Some(declared) = records.declared {
+        let unknown = format!("its sep= line names an unsupported delimiter; pass {flag}");
+        return declared.parse().map_err(|_| Error::bad(unknown));
+    }
+    let rows = sample(&records.rows);
+    let bare_number = |row: &&str| is_number(row.trim(), true);
+    let decimal_comma = options.decimal == Some(Decimal::Comma);
+    // One column takes commas as delimiters, so that a stray one is an error and no fraction.
+    let single = if decimal_comma { Semicolon } else { Comma };
+    if decimal_comma && rows.iter().skip(1).all(bare_number) && rows.last().is_some_and(bare_number)
+    {
+        let spaces = rows.iter().all(|row| cells(row, Space).count() > 1);
+        if !spaces {
+            return Ok(single);
+        }
+    }
+
+    let score = |delimiter| rows.iter().map(|row| fit(row, delimiter)).sum::<usize>();
+    let scores = CANDIDATES.map(|delimiter| (delimiter, score(delimiter)));
+    let (best, top) =
+        scores.into_iter().rev().max_by_key(|&(_, score)| score).unwrap_or((Comma, 0));
+    let splits = |delimiter| rows.iter().filter(|row| cells(row, delimiter).count() > 1).count();
+    let last = rows.last().copied().unwrap_or_default();
+    let last_splits = |&delimiter: &Delimiter| cells(last, delimiter).count() > 1;
+    let delimiter = match best {
+        _ if top == 0 => CANDIDATES.into_iter().find(last_splits).unwrap_or(single),
+        // Only a title has spaces.
+        Space if 2 * splits(Space) <= rows.len() && !last_splits(&Space) => single,
+        _ => best,
+    };
+    if options.decimal.is_none() && might_be_one_column(&rows, delimiter) {
+        return Err(Error::bad(format!(
+            "each line may be one number with a comma in it, or several numbers; pass {flag} \
+             {delimiter} for several, or {flag} semicolon with {} comma or point for one",
+            options.flag("decimal")
+        )));
+    }
+    Ok(delimiter)
+}
+
+/// How well a row splits: 2 into numbers, 1 into a name and numbers, else 0.
+///
+/// Missing and mistyped numbers count in favour, so that they are reported where they are.
+fn fit(row: &str, delimiter: Delimiter) -> usize {
+    let mut cells = cells(row, delimiter).take(WIDTH);
+    let Some(first) = cells.next() else { return 0 };
+    let (mut count, mut numbers) = (0, usize::from(first.kind() == Kind::Number));
+    for cell in cells {
+        match cell.kind() {
+            Kind::Number => numbers += 1,
+            Kind::Empty => {}
+            Kind::Suspect if !cell.text.contains([',', ';', '\t', ' ', '|']) => {}
+            _ => return 0,
+        }
+        count += 1;
+    }
+    match first.kind() {
+        _ if count == 0 || numbers == 0 => 0,
+        Kind::Number | Kind::Empty => 2,
+        _ if first.quoted => 2,
+        // With tabs or semicolons after it, a name such as "Run 1" is still one cell.
+        Kind::Text if !matches!(delimiter, Comma | Space) => 2,
+        _ => 1,
+    }
+}
+
+/// Whether every line is also one number with a comma, and something speaks for that reading.
+///
+/// `1,2` and `3,4` alone are two columns. A heading of one cell, digit groups, or a second cell
+/// that starts with a zero (`1,05`, `2,000`) put that in doubt.
+fn might_be_one_column(rows: &[&str], delimiter: Delimiter) -> bool {
+    let whole = |row: &str| is_number(row.trim(), true);
+    let start = rows.iter().position(|row| whole(row)).unwrap_or(rows.len());
+    let (above, rows) = rows.split_at(start);
+    if !rows.iter().all(|row| whole(row)) || !rows.iter().any(|row| row.contains(',')) {
+        return false;
+    }
+    if let Some(heading) = above.last() {
+        let is_text = cells(heading, delimiter).all(|cell| cell.kind() == Kind::Text);
+        return is_text && cells(heading, delimiter).count() == 1;
+    }
+    let padded = |cell: &str| cell.len() > 1 && cell.starts_with('0');
+    let pairs = || rows.iter().filter_map(|row| row.trim().split_once(','));
+    let grouped = |(left, _): (&str, &str)| {
+        left.contains(char::is_whitespace) && parse(left, Decimal::Comma, true).is_some()
+    };
+    pairs().any(grouped)
+        || (pairs().any(|(_, right)| padded(right) && !right.contains('.'))
+            && !pairs().any(|(left, _)| padded(left)))
+}

@@ -1,0 +1,321 @@
+//! Matrix Market files.
+
+use std::collections::BTreeMap;
+
+use sgpd_matrix::{Matrix, Order};
+
+use super::{
+    number::{self, Number},
+    records::{after_break, first_line},
+};
+use crate::{
+    Input, ReadOptions,
+    contents::zeroed,
+    error::{Error, Result, counted, quoted},
+};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Field {
+    Real,
+    Integer,
+    Pattern,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Symmetry {
+    General,
+    Symmetric,
+    Skew,
+}
+
+struct Banner {
+    sparse: bool,
+    field: Field,
+    symmetry: Symmetry,
+}
+
+/// What follows `%%MatrixMarket`, if `line` is a banner.
+fn banner_words(line: &str) -> Option<&str> {
+    let line = line.trim_start().strip_prefix('%')?.trim_start_matches(['%', ' ']);
+    let (word, rest) = line.split_at_checked(12)?;
+    word.eq_ignore_ascii_case("MatrixMarket").then_some(rest)
+}
+
+/// Whether a banner comes before the first line that is not a comment.
+pub(crate) fn recognises(text: &str) -> bool {
+    Lines::new(text).banner().is_some()
+}
+
+pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
+    let mut lines = Lines::new(text);
+    let words = lines.banner().unwrap_or_default();
+    let banner = Banner::parse(words).map_err(|error| lines.place(error))?;
+    let (rows, cols, count) = banner.size(&mut lines).map_err(|error| lines.place(error))?;
+    // An entry takes a digit and a separator.
+    if count > lines.rest.len().div_ceil(2) {
+        return Err(Error::damaged(format!("it claims {count} entries but is too short for them")));
+    }
+    let len = (rows as u64).saturating_mul(cols as u64);
+    if banner.sparse {
+        options.check_expansion(len.saturating_mul(8))?;
+    }
+    options.check_memory(len.saturating_mul(8).saturating_add(text.len() as u64))?;
+    let mut sums = Sums { rows, cols, banner, bits: zeroed(len)?, beyond: BTreeMap::new() };
+    if sums.banner.sparse {
+        sums.read_coordinates(&mut lines, count)?;
+    } else {
+        sums.read_array(&mut lines, count)?;
+    }
+    if lines.next().is_some() {
+        return Err(lines.place(surplus(count)));
+    }
+    let mut input = Input::new(sums.finish()?);
+    let words: Vec<_> = words.split_whitespace().skip(1).take(3).collect();
+    input.note(format!("Matrix Market {}", words.join(" ").to_lowercase()));
+    Ok(input)
+}
+
+fn surplus(count: usize) -> Error {
+    Error::bad(format!("there are more entries than the {count} declared; correct the size line"))
+}
+
+fn shortfall(found: usize, count: usize) -> Error {
+    Error::damaged(format!("it ends after {found} of {count} entries"))
+}
+
+impl Banner {
+    fn parse(words: &str) -> Result<Self> {
+        let words = words.to_lowercase();
+        let mut words = words.split_whitespace();
+        let unknown = |word: Option<&str>, expected: &str| {
+            let found = word.map_or("nothing".into(), |word| quoted(word, 24));
+            Err(Error::bad(format!("the banner has {found} where it needs {expected}")))
+        };
+        match words.next() {
+            Some("matrix") => {}
+            other => return unknown(other, "matrix"),
+        }
+        let sparse = match words.next() {
+            Some("coordinate") => true,
+            Some("array") => false,
+            other => return unknown(other, "coordinate or array"),
+        };
+        let field = match words.next() {
+            Some("real" | "double") => Field::Real,
+            Some("integer" | "unsigned-integer") => Field::Integer,
+            Some("pattern") if sparse => Field::Pattern,
+            Some("complex") => return Err(Error::complex()),
+            other => return unknown(other, "real, integer or, with coordinates, pattern"),
+        };
+        let symmetry = match words.next() {
+            Some("general") => Symmetry::General,
+            Some("symmetric" | "hermitian") => Symmetry::Symmetric,
+            Some("skew-symmetric") => Symmetry::Skew,
+            other => return unknown(other, "general, symmetric or skew-symmetric"),
+        };
+        Ok(Self { sparse, field, symmetry })
+    }
+
+    /// Rows, columns, and how many entries the file lists.
+    fn size(&self, lines: &mut Lines) -> Result<(usize, usize, usize)> {
+        let words = lines.next().unwrap_or_default().split_whitespace().take(4);
+        let size = |word: &str| usize::try_from(word.parse::<isize>().ok()?).ok();
+        let sizes: Option<Vec<_>> = words.map(size).collect();
+        let (rows, cols, listed) = match (self.sparse, sizes.as_deref()) {
+            (true, Some(&[rows, cols, count])) => (rows, cols, Some(count)),
+            (false, Some(&[rows, cols])) => (rows, cols, None),
+            (true, _) => return Err(Error::bad("expected the size: rows, columns and entries")),
+            (false, _) => return Err(Error::bad("expected the size: rows and columns")),
+        };
+        let stored = match self.symmetry {
+            Symmetry::General => rows.saturating_mul(cols),
+            _ if rows != cols => {
+                return Err(Error::bad("only a square matrix has a symmetry; declare it general"));
+            }
+            Symmetry::Symmetric => rows.saturating_mul(rows + 1) / 2,
+            Symmetry::Skew => rows.saturating_mul(rows.saturating_sub(1)) / 2,
+        };
+        Ok((rows, cols, listed.unwrap_or(stored)))
+    }
+}
+
+/// The lines that hold something, without comments.
+struct Lines<'a> {
+    rest: &'a str,
+    number: usize,
+}
+
+impl<'a> Lines<'a> {
+    fn new(text: &'a str) -> Self {
+        Self { rest: text, number: 0 }
+    }
+
+    fn raw(&mut self) -> Option<&'a str> {
+        let line = (!self.rest.is_empty()).then(|| first_line(self.rest))?;
+        self.rest = after_break(&self.rest[line.len()..]);
+        self.number += 1;
+        Some(line.trim()).map(|line| if line.starts_with("```") { "" } else { line })
+    }
+
+    fn banner(&mut self) -> Option<&'a str> {
+        std::iter::from_fn(|| self.raw())
+            .take_while(|line| line.is_empty() || line.starts_with(['%', '#']))
+            .find_map(banner_words)
+    }
+
+    fn next(&mut self) -> Option<&'a str> {
+        std::iter::from_fn(|| self.raw())
+            .map(|line| line.split_once('%').map_or(line, |(before, _)| before))
+            .find(|line| !line.is_empty())
+    }
+
+    fn place(&self, error: Error) -> Error {
+        error.at(format!("line {}", self.number))
+    }
+
+    fn place_word(&self, error: Error, index: usize) -> Error {
+        error.at(format!("line {}, column {}", self.number, index + 1))
+    }
+}
+
+/// The matrix so far, column after column.
+struct Sums {
+    rows: usize,
+    cols: usize,
+    banner: Banner,
+    /// The bits of an `f64` or an `i64`.
+    bits: Vec<u64>,
+    /// Integer sums that have left the range of `i64`, by position.
+    beyond: BTreeMap<usize, i128>,
+}
+
+impl Sums {
+    fn read_array(&mut self, lines: &mut Lines, count: usize) -> Result<()> {
+        let symmetry = self.banner.symmetry;
+        let top = |col: usize| match symmetry {
+            Symmetry::General => 0,
+            Symmetry::Symmetric => col,
+            Symmetry::Skew => col + 1,
+        };
+        let (mut row, mut col) = (top(0), 0);
+        for found in 0..count {
+            let line = lines.next().ok_or_else(|| shortfall(found, count))?;
+            // Values typed as the rows of the matrix would be read as its columns.
+            if line.trim_end().contains([' ', '\t']) {
+                let message = "an array lists one value a line, column after column; correct it";
+                return Err(lines.place_word(Error::bad(message), 1));
+            }
+            self.add(row, col, line.trim_end()).map_err(|error| lines.place_word(error, 0))?;
+            row += 1;
+            if row == self.rows {
+                col += 1;
+                row = top(col);
+            }
+        }
+        Ok(())
+    }
+
+    fn read_coordinates(&mut self, lines: &mut Lines, count: usize) -> Result<()> {
+        let mirrored = self.banner.symmetry != Symmetry::General;
+        let mut seen = zeroed::<u8>(if mirrored { self.bits.len().div_ceil(8) as u64 } else { 0 })?;
+        let width = if self.banner.field == Field::Pattern { 2 } else { 3 };
+        for found in 0..count {
+            let line = lines.next().ok_or_else(|| shortfall(found, count))?;
+            let mut words = line.split_whitespace();
+            let words = [(); 4].map(|()| words.next());
+            let len = words.iter().flatten().count();
+            if len != width {
+                let message = format!("an entry needs {}; correct it", counted(width, "number"));
+                return Err(lines.place_word(Error::bad(message), len.min(width)));
+            }
+            let index = |at: usize, limit: usize| {
+                let index = words[at].and_then(|word| word.parse::<usize>().ok());
+                index.filter(|index| (1..=limit).contains(index)).ok_or_else(|| {
+                    let message = format!("the index must lie between 1 and {limit}; correct it");
+                    lines.place_word(Error::bad(message), at)
+                })
+            };
+            let (row, col) = (index(0, self.rows)? - 1, index(1, self.cols)? - 1);
+            if mirrored && row != col {
+                let (own, twin) = (col * self.rows + row, row * self.rows + col);
+                seen[own / 8] |= 1 << (own % 8);
+                if seen[twin / 8] >> (twin % 8) & 1 == 1 {
+                    return Err(lines.place(Error::bad(
+                        "this entry's mirror image is listed too, so both would count twice; \
+                         list one triangle, or declare the matrix general",
+                    )));
+                }
+            }
+            self.add(row, col, words[2].unwrap_or("1")).map_err(|e| lines.place_word(e, 2))?;
+        }
+        Ok(())
+    }
+
+    /// Adds a value at its place and, by the symmetry, at the mirror image.
+    fn add(&mut self, row: usize, col: usize, word: &str) -> Result<()> {
+        let number = number::fortran(word).ok_or_else(|| number::refusal(word, ""))?;
+        let skew = self.banner.symmetry == Symmetry::Skew;
+        if skew && row == col && number != Number::Integer(0) && number != Number::Float(0.0) {
+            return Err(Error::bad("a skew-symmetric matrix has a zero diagonal; correct it"));
+        }
+        let own = (col * self.rows + row, 1);
+        let twin = (self.banner.symmetry != Symmetry::General && row != col)
+            .then(|| (row * self.rows + col, if skew { -1 } else { 1 }));
+        let mut places = std::iter::once(own).chain(twin);
+        if self.banner.field == Field::Real {
+            let value = match number {
+                Number::Float(x) => x,
+                Number::Integer(n) => n as f64,
+                Number::Huge(_) => word.parse().unwrap_or(f64::INFINITY),
+            };
+            return places.try_for_each(|(at, sign)| self.add_float(at, f64::from(sign) * value));
+        }
+        let value = match number {
+            Number::Integer(n) if n.unsigned_abs() < 1 << 64 => n,
+            // Below 2^53 a whole float is the integer that was written.
+            Number::Float(x) if x.fract() == 0.0 && x.abs() < (1u64 << 53) as f64 => x as i128,
+            Number::Float(_) => {
+                return Err(Error::bad("this is not written as an integer; declare the file real"));
+            }
+            _ => return Err(number::no_integer_type()),
+        };
+        places.for_each(|(at, sign)| self.add_integer(at, i128::from(sign) * value));
+        Ok(())
+    }
+
+    fn add_float(&mut self, at: usize, value: f64) -> Result<()> {
+        // Adding to +0 would lose the sign of a −0.
+        let sum = if self.bits[at] == 0 { value } else { f64::from_bits(self.bits[at]) + value };
+        self.bits[at] = sum.to_bits();
+        if sum.is_finite() { Ok(()) } else { Err(number::overflow()) }
+    }
+
+    /// Fewer than 2^63 terms below 2^64 cannot overflow `i128`.
+    fn add_integer(&mut self, at: usize, value: i128) {
+        let sum = self.beyond.remove(&at).unwrap_or(self.bits[at].cast_signed().into()) + value;
+        self.bits[at] = i64::try_from(sum).map_or(0, i64::cast_unsigned);
+        if i64::try_from(sum).is_err() {
+            self.beyond.insert(at, sum);
+        }
+    }
+
+    fn finish(self) -> Result<Matrix> {
+        let Self { rows, cols, banner, mut bits, beyond } = self;
+        let order = Order::ColumnMajor;
+        let matrix = if banner.field == Field::Real {
+            Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, f64>(bits))
+        } else if beyond.is_empty() {
+            Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, i64>(bits))
+        } else {
+            let has_negative = bits.iter().any(|bits| bits.cast_signed() < 0);
+            for (at, sum) in beyond {
+                bits[at] = u64::try_from(sum).ok().filter(|_| !has_negative).ok_or_else(|| {
+                    let place = format!("entry ({}, {})", at % rows + 1, at / rows + 1);
+                    number::no_integer_type().at(place)
+                })?;
+            }
+            Matrix::from_buffer(rows, cols, order, bits)
+        };
+        matrix.map_err(|error| Error::system(error.to_string()))
+    }
+}

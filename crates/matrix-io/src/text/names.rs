@@ -1,0 +1,112 @@
+//! Tells names from numbers, for the reader and the writer alike.
+
+use super::number::{is_complex, is_not_finite, is_number};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Empty,
+    Number,
+    /// A mistyped or missing number. It never makes a header or a column of names.
+    Suspect,
+    Text,
+}
+
+pub(super) fn kind(text: &str, spaced: bool) -> Kind {
+    if text.is_empty() {
+        Kind::Empty
+    } else if is_number(text, spaced) {
+        Kind::Number
+    } else if is_missing(text) || is_complex(text) || (is_mistyped(text) && !is_date(text)) {
+        Kind::Suspect
+    } else {
+        Kind::Text
+    }
+}
+
+fn is_one_of(text: &str, words: &[&str]) -> bool {
+    text.len() <= 24 && words.contains(&text.to_lowercase().as_str())
+}
+
+fn is_missing(text: &str) -> bool {
+    let words = ["na", "n/a", "n.a.", "<na>", "null", "none", "true", "false", "-", "–", ".", "?"];
+    is_one_of(text, &words) || is_not_finite(text) || is_spreadsheet_error(text)
+}
+
+/// Whether `text` starts like `#N/A`, `#DIV/0!` or `#NAME?`, in any language, or `#NV`.
+pub(super) fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(rest) = text.strip_prefix('#') else { return false };
+    let word = rest.split([',', ';', '\t', ' ', '|']).next().unwrap_or_default();
+    matches!(word, "N/A" | "NV" | "N/D" | "N/B" | "Н/Д")
+        || (word.len() > 3 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+}
+
+/// Digits with a slip or a unit among them: `1..5`, `$5`, `1O`, `l2`, `2x`, `x1.5`; but not `x1`.
+fn is_mistyped(text: &str) -> bool {
+    let letters = || text.chars().filter(|c| c.is_alphabetic());
+    let starts_as_number = text.trim_start_matches(['+', '-', '.']).starts_with(char::is_numeric);
+    let has_fraction = text.as_bytes().windows(3).any(|three| {
+        three[0].is_ascii_digit() && b".,".contains(&three[1]) && three[2].is_ascii_digit()
+    });
+    let slips = letters().filter(|c| !(matches!(c, 'e' | 'E') && starts_as_number)).count();
+    text.contains(char::is_numeric)
+        && (letters().all(|c| "OolI".contains(c))
+            || (slips <= 1 && starts_as_number)
+            || (slips <= 1 && has_fraction && !text.starts_with(char::is_uppercase)))
+}
+
+/// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024-01`, `2024Q1`, `12:30`, with anything after a space.
+fn is_date(text: &str) -> bool {
+    let date = text.split([' ', 'T']).next().unwrap_or_default();
+    let lengths = |separator: &str| -> Vec<usize> {
+        let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+        date.split(separator)
+            .take(4)
+            .map(|part| if digits(part) { part.len() } else { 0 })
+            .collect()
+    };
+    let full = |s| matches!(lengths(s)[..], [4, 1 | 2, 1 | 2] | [1 | 2, 1 | 2, 2 | 4]);
+    ["-", "/", "."].into_iter().any(full)
+        || ["-", "/", "Q", "-Q", "-W", "M"]
+            .into_iter()
+            .any(|s| matches!(lengths(s)[..], [4, 1 | 2]))
+        || matches!(lengths(":")[..], [1 | 2, 2, ..])
+}
+
+/// Whether a row of integers could be column labels: pandas' 0, 1, 2, …, or rising years.
+pub(crate) fn might_be_labels(row: &[i128]) -> bool {
+    let years = row.iter().all(|year| (1900..=2100).contains(year))
+        && row.windows(2).all(|pair| pair[0] < pair[1]);
+    row.len() > 1 && (years || row.iter().copied().eq(0..row.len() as i128))
+}
+
+/// Whether a first cell is more likely the heading of the row names than one of them.
+pub(super) fn is_heading(text: &str) -> bool {
+    let words = ["id", "name", "names", "index", "label", "row", "gene", "sample", "date", "year"];
+    is_one_of(text, &words)
+}
+
+pub(super) fn is_total(text: &str) -> bool {
+    let words =
+        ["total", "totals", "grand total", "sum", "summe", "gesamt", "итого", "合計", "合计"];
+    is_one_of(text.trim_end_matches(':'), &words)
+}
+
+/// Whether a name is written after an apostrophe: a spreadsheet would run it as a formula, or
+/// quotes alone would not mark it as a name.
+pub(crate) fn needs_guard(name: &str) -> bool {
+    let name = name.trim_start_matches('\'');
+    let bare = name.trim();
+    name.starts_with(['\t', '\r'])
+        || bare.is_empty()
+        || bare.starts_with(['=', '+', '-', '@'])
+        || (bare.contains(',') && is_number(bare, true))
+}
+
+/// Whether a name reads back as that name without quotes.
+pub(crate) fn is_plain(name: &str) -> bool {
+    name.starts_with(char::is_alphabetic)
+        && name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
+        && kind(name, false) == Kind::Text
+        && !is_total(name)
+        && !is_heading(name)
+}

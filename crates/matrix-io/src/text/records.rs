@@ -1,0 +1,160 @@
+//! Cuts text into records, and sets comments and empty rows aside.
+
+use memchr::{memchr, memchr2, memchr3};
+
+use super::{cells::closing_quote, names::is_spreadsheet_error, number::is_number};
+use crate::error::{Error, Result};
+
+/// Records at each end of a table that its delimiter and layout are worked out from.
+const SAMPLE: usize = 48;
+
+/// The records of a text. Each is a slice of it, which gives its line when a message needs one.
+pub(super) struct Records<'a> {
+    text: &'a str,
+    pub rows: Vec<&'a str>,
+    /// Comments without a space after the mark, which could be rows named like `#1`.
+    pub tight_comments: Vec<&'a str>,
+    pub comments: usize,
+    /// Empty rows between records.
+    pub gaps: usize,
+    /// What follows `sep=` on the first line.
+    pub declared: Option<&'a str>,
+}
+
+impl<'a> Records<'a> {
+    /// `check` is told the bytes held, each time they grow.
+    pub fn split(text: &'a str, check: impl Fn(u64) -> Result<()>) -> Result<Self> {
+        let (rows, tight_comments) = (Vec::new(), Vec::new());
+        let mut all = Self { text, rows, tight_comments, comments: 0, gaps: 0, declared: None };
+        let push = |list: &mut Vec<&'a str>, record| {
+            if list.len() == list.capacity() {
+                check(size_of_val(&list[..]) as u64)?;
+                list.try_reserve(1).map_err(|_| Error::out_of_memory())?;
+            }
+            list.push(record);
+            Ok(())
+        };
+        let (mut rest, mut blanks) = (text, 0);
+        while !rest.is_empty() {
+            let line = first_line(rest);
+            let comment = is_comment(line.trim_start());
+            let record = if comment { line } else { first_record(rest) };
+            rest = after_break(&rest[record.len()..]);
+            if comment {
+                all.comments += 1;
+                if !line.trim_start()[1..].starts_with([' ', '\t']) {
+                    push(&mut all.tight_comments, line)?;
+                }
+            } else if is_blank(record) {
+                blanks += 1;
+            } else if let Some(declared) = declaration(record).filter(|_| all.rows.is_empty()) {
+                all.declared = Some(declared);
+            } else {
+                all.gaps += if all.rows.is_empty() { 0 } else { blanks };
+                blanks = 0;
+                push(&mut all.rows, without_comment(record))?;
+            }
+        }
+        Ok(all)
+    }
+
+    /// The line, counted from 1, on which a slice of the text starts.
+    pub fn line(&self, part: &str) -> usize {
+        1 + breaks(&self.text[..self.offset(part)])
+    }
+
+    /// Whether no line lies between row `index` and the next.
+    pub fn touches_next(&self, index: usize) -> bool {
+        let end = self.offset(self.rows[index]) + self.rows[index].len();
+        self.rows.get(index + 1).is_some_and(|next| breaks(&self.text[end..self.offset(next)]) == 1)
+    }
+
+    /// Places an error at a record.
+    pub fn error(&self, record: &str, message: impl Into<String>) -> Error {
+        Error::bad(message).at(format!("line {}", self.line(record)))
+    }
+
+    fn offset(&self, part: &str) -> usize {
+        part.as_ptr().addr() - self.text.as_ptr().addr()
+    }
+}
+
+/// The first and the last few of `rows`.
+pub(super) fn sample<'a>(rows: &[&'a str]) -> Vec<&'a str> {
+    // Long rows are sampled more thinly, so that sampling stays a small part of reading.
+    let len = rows.last().map_or(1, |row| row.len().max(1));
+    let count = ((64 << 10) / len).clamp(8, SAMPLE);
+    let head = rows.len().min(count);
+    [&rows[..head], &rows[head.max(rows.len().saturating_sub(count))..]].concat()
+}
+
+pub(super) fn first_line(text: &str) -> &str {
+    &text[..memchr2(b'\n', b'\r', text.as_bytes()).unwrap_or(text.len())]
+}
+
+/// `text` without the line break that it starts with. Python's `csv` module can write `\r\r\n`.
+pub(super) fn after_break(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'\r', b'\r', b'\n', ..] => &text[3..],
+        [b'\r', b'\n', ..] => &text[2..],
+        [] => text,
+        _ => &text[1..],
+    }
+}
+
+fn breaks(mut text: &str) -> usize {
+    let mut count = 0;
+    while let Some(at) = memchr2(b'\n', b'\r', text.as_bytes()) {
+        text = after_break(&text[at..]);
+        count += 1;
+    }
+    count
+}
+
+/// Up to the first line break outside quotes. Only quotes around a whole cell count.
+fn first_record(text: &str) -> &str {
+    let bytes = text.as_bytes();
+    let is_edge = |at: usize| bytes.get(at).is_none_or(|byte| b",;|\t \r\n".contains(byte));
+    let mut from = 0;
+    while let Some(found) = memchr3(b'\n', b'\r', b'"', &bytes[from..]) {
+        let at = from + found;
+        if bytes[at] != b'"' {
+            return &text[..at];
+        }
+        let close = if at == 0 || is_edge(at - 1) { closing_quote(bytes, at) } else { None };
+        from = close.filter(|close| is_edge(close + 1)).unwrap_or(at) + 1;
+    }
+    text
+}
+
+fn is_comment(line: &str) -> bool {
+    match line.as_bytes() {
+        // A cell of "#" or "%" alone is a heading.
+        [b'#' | b'%', b',' | b';', ..] => false,
+        [b'#', ..] => !is_spreadsheet_error(line),
+        [b'%', ..] | [b'`', b'`', b'`', ..] => true,
+        _ => false,
+    }
+}
+
+/// A lone `""` is not blank: it is how pandas writes a missing value in a single column.
+fn is_blank(record: &str) -> bool {
+    record.chars().all(|c| c.is_whitespace() || ",;\"".contains(c)) && record.trim() != "\"\""
+}
+
+fn declaration(record: &str) -> Option<&str> {
+    let (key, value) = record.trim_start_matches('"').split_at_checked(4)?;
+    value.get(..1).filter(|_| key.eq_ignore_ascii_case("sep="))
+}
+
+/// Cuts off a remark that follows a number, as in `1 2 3 # first row`.
+fn without_comment(record: &str) -> &str {
+    let Some(at) = memchr(b'#', record.as_bytes()) else { return record };
+    let (before, remark) = record.split_at(at);
+    let last = before.trim_end().rsplit([',', ';', '\t', ' ']).next().unwrap_or_default();
+    let is_remark = before.ends_with([' ', '\t'])
+        && remark.starts_with("# ")
+        && is_number(last, false)
+        && before.matches('"').count() % 2 == 0;
+    if is_remark { before.trim_end() } else { record }
+}

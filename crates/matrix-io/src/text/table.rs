@@ -1,0 +1,61 @@
+//! Reads a text table and says how it was read.
+
+use super::{body::Body, cells::cells, delimiter, layout, records::Records};
+use crate::{
+    Decimal, Input, ReadOptions,
+    error::{Error, Result, counted},
+};
+
+/// `expanded` tells that the text was compressed, so that the expansion limit binds its entries.
+pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<Input> {
+    let check = |bytes: u64| {
+        options.check_expansion(if expanded { bytes } else { 0 })?;
+        options.check_memory(text.len() as u64 + bytes)
+    };
+    let records = Records::split(text, check)?;
+    if records.rows.is_empty() {
+        return Err(Error::bad(
+            "it has only comments and empty lines; check the step that wrote it",
+        ));
+    }
+    let delimiter = delimiter::detect(&records, options)?;
+    let layout = layout::detect(&records, delimiter, options)?;
+    let body = Body { records: &records, layout: &layout, options };
+    if layout.body.is_empty() {
+        return Err(Error::bad("it has a header but no rows; check the step that wrote it"));
+    } else if body.cols() == 0 {
+        let (names, delimiter) = (options.flag("row-names"), options.flag("delimiter"));
+        let message =
+            format!("it has no column beside the row names; check {names} and {delimiter}");
+        return Err(Error::bad(message));
+    }
+    let mark = body.decimal()?;
+    let index = size_of_val(&records.rows[..]) as u64;
+    let mut input = Input::new(body.parse(mark, |bytes| check(index + bytes))?);
+
+    input.note(match layout.width + layout.margin {
+        1 => "text".into(),
+        _ => format!("{delimiter}-separated"),
+    });
+    if mark == Decimal::Comma {
+        input.note("decimal comma");
+    }
+    input.note(match layout.header {
+        Some(header) => format!("header on line {}", records.line(header)),
+        None => "no header".into(),
+    });
+    input.note(if layout.has_row_names { "row names" } else { "no row names" });
+    let skipped = [
+        (layout.titles, "title line"),
+        (records.comments, "comment"),
+        (records.gaps, "empty row"),
+        (layout.margin, "empty column"),
+    ];
+    for (count, noun) in skipped.into_iter().filter(|&(count, _)| count > 0) {
+        input.note(format!("{} skipped", counted(count, noun)));
+    }
+    let name = |row: &&str| cells(row, delimiter).nth(layout.margin).map(|cell| cell.name());
+    input.row_names = layout.has_row_names.then(|| layout.body.iter().filter_map(name).collect());
+    input.column_names = layout.column_names;
+    Ok(input)
+}

@@ -1,0 +1,87 @@
+//! Where output goes: a file that is replaced atomically, or a stream.
+
+use std::{
+    fs::{self, File},
+    io::{self, BufWriter, ErrorKind, Write},
+    path::{Path, PathBuf},
+};
+
+use atomic_write_file::AtomicWriteFile;
+
+use crate::error::{Error, Result};
+
+/// Links followed before a loop is assumed, as in Linux.
+const MAX_LINKS: usize = 40;
+
+pub(super) enum Target {
+    Stdout,
+    /// A device, a FIFO or an open descriptor. It is opened last, since a FIFO waits for a reader.
+    Stream(PathBuf),
+    /// On Linux the new file has no name until it is committed, so even a kill leaves nothing.
+    File(AtomicWriteFile),
+}
+
+impl Target {
+    pub fn open(path: &Path) -> Result<Self> {
+        if path.as_os_str() == "-" {
+            return Ok(Self::Stdout);
+        }
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(fs::Metadata::is_dir)
+            || path.to_string_lossy().ends_with(std::path::is_separator)
+        {
+            return Err(Error::bad("it names a directory; name a file in it"));
+        }
+        let refused = |error: io::Error| match error.kind() {
+            ErrorKind::NotFound => Error::bad("its directory does not exist; create it first"),
+            _ => Error::bad(format!("cannot write there: {error}; choose another path")),
+        };
+        let mut path = path.to_owned();
+        for _ in 0..MAX_LINKS {
+            let descriptor = path.starts_with("/dev/fd") || path.starts_with("/proc/self/fd");
+            if existing.as_ref().is_some_and(|file| descriptor || !file.is_file()) {
+                return Ok(Self::Stream(path));
+            }
+            if let Ok(link) = fs::read_link(&path) {
+                path.set_file_name(link);
+                continue;
+            }
+            if existing.is_some() {
+                // A rename would replace a file that its owner has made read-only.
+                File::options().write(true).open(&path).map_err(refused)?;
+            }
+            return AtomicWriteFile::open(&path).map(Self::File).map_err(refused);
+        }
+        Err(Error::bad("its symbolic links form a loop; choose another path"))
+    }
+
+    pub fn is_stream(&self) -> bool {
+        !matches!(self, Self::File(_))
+    }
+
+    /// A file for writes in any order: the new file itself, or a stand-in for a stream.
+    pub fn scratch(&self) -> io::Result<File> {
+        match self {
+            Self::File(file) => file.as_file().try_clone(),
+            _ => tempfile::tempfile(),
+        }
+    }
+
+    /// Runs `write`, then puts the file in place.
+    pub fn commit(self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+        let buffered = |out: &mut dyn Write| {
+            let mut out = BufWriter::new(out);
+            write(&mut out)?;
+            out.flush()
+        };
+        let written = match self {
+            Self::Stdout => buffered(&mut io::stdout().lock()),
+            Self::Stream(path) => buffered(&mut File::options().append(true).open(path)?),
+            Self::File(mut file) => buffered(&mut file).and_then(|()| file.commit()),
+        };
+        match written {
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            other => other,
+        }
+    }
+}
