@@ -1,9 +1,12 @@
 //! The choice of a kernel, and the entry to a product.
 
+use std::fmt;
 use std::str::FromStr;
 
 use rayon::ThreadPool;
 
+use crate::plan::Backend;
+use crate::team::{Team, WORD};
 use crate::{Control, Modulus, OutOfMemory, Shape, reference};
 
 /// Why a product was not computed.
@@ -29,34 +32,62 @@ impl From<OutOfMemory> for Error {
 
 /// A name that is not that of a kernel this CPU can run.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ParseKernelError(String);
+#[error("{cause}; use auto, or one of {}", available_names())]
+pub struct ParseKernelError {
+    cause: String,
+}
 
-/// A way to multiply matrices that this CPU can run.
+fn available_names() -> String {
+    Kernel::available().into_iter().map(Kernel::name).collect::<Vec<_>>().join(", ")
+}
+
+/// A way to multiply matrices that this CPU can run. All kernels give the same result.
+///
+/// It parses from `auto`, `ifma`, `avx512`, `portable` or `reference`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Kernel(&'static str);
+pub struct Kernel {
+    name: &'static str,
+    /// `None` for the reference.
+    pub(crate) backend: Option<Backend>,
+}
 
 impl Kernel {
     /// The fastest kernel for this CPU.
     pub fn auto() -> Self {
-        Self("portable")
+        Self::available()[0]
     }
 
     /// Every kernel this CPU can run, fastest first.
     pub fn available() -> Vec<Self> {
-        vec![Self("portable"), Self("reference")]
+        let backends = [
+            #[cfg(target_arch = "x86_64")]
+            ("ifma", crate::simd::Avx512Ifma::detect().map(Backend::Ifma)),
+            #[cfg(target_arch = "x86_64")]
+            ("avx512", crate::simd::Avx512::detect().map(Backend::Avx512)),
+            ("portable", Some(Backend::portable())),
+        ];
+        let detected = backends.into_iter().filter(|(_, backend)| backend.is_some());
+        detected
+            .chain([("reference", None)])
+            .map(|(name, backend)| Self { name, backend })
+            .collect()
     }
 
     /// The name that [`FromStr`] reads.
     pub fn name(self) -> &'static str {
-        self.0
+        self.name
     }
 
-    /// Overwrites `c` with `a` times `b`. All are row-major residues.
+    /// Overwrites `c` with `a` times `b`. All three are row-major matrices of residues. After an
+    /// error, `c` holds nothing of use.
+    ///
+    /// Call it from a thread outside `pool`. It hands the pool short rounds of work, so several
+    /// products can share one pool and all advance. The calling thread does the work itself if the
+    /// product is tiny, the pool has one thread, or the kernel is `reference`.
     #[allow(clippy::too_many_arguments)]
     pub fn multiply(
         self,
-        _pool: &ThreadPool,
+        pool: &ThreadPool,
         modulus: Modulus,
         shape: Shape,
         a: &[u64],
@@ -67,7 +98,20 @@ impl Kernel {
         if shape.lengths() != [a.len(), b.len(), c.len()].map(|len| len as u64) {
             return Err(Error::WrongLength);
         }
-        reference::multiply(modulus, shape, a, b, c, control)
+        let team = Team::new(pool, control);
+        if a.is_empty() || b.is_empty() {
+            return team.for_each(c, 1, WORD, |_, c| c.fill(0));
+        }
+        match self.backend {
+            Some(backend) => backend.plan(modulus, team.threads).multiply(team, shape, a, b, c),
+            None => reference::multiply(modulus, shape, a, b, c, control),
+        }
+    }
+}
+
+impl fmt::Display for Kernel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name)
     }
 }
 
@@ -75,10 +119,15 @@ impl FromStr for Kernel {
     type Err = ParseKernelError;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        if name == "auto" {
-            return Ok(Self::auto());
+        if let Some(kernel) = Self::available().into_iter().find(|kernel| kernel.name == name) {
+            return Ok(kernel);
         }
-        let found = Self::available().into_iter().find(|kernel| kernel.name() == name);
-        found.ok_or_else(|| ParseKernelError(format!("no kernel `{name}` here; use `auto`")))
+        let cause = match name {
+            "auto" => return Ok(Self::auto()),
+            "ifma" => "this CPU lacks AVX-512 IFMA, which the ifma kernel needs".into(),
+            "avx512" => "this CPU lacks AVX-512, which the avx512 kernel needs".into(),
+            _ => format!("there is no kernel named {name:?}"),
+        };
+        Err(ParseKernelError { cause })
     }
 }

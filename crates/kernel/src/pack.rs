@@ -1,0 +1,96 @@
+//! Laying operands out for the tiles, with the corrections of Winograd's inner-product trick.
+//!
+//! Term l of a panel is paired with term l + `pairs`; a panel of odd depth ends in a zero. With
+//! primes for the second of a pair,
+//!
+//! Σ (a·b + a'·b') = Σ (a + b')(a' + b) − Σ a·a' − Σ b·b'.
+//!
+//! The last two sums depend on one row or one column alone. They are stored negated, as words below
+//! 2^55.
+
+use crate::Modulus;
+use crate::float::MAX_TERMS;
+use crate::multiplier::Multiplier;
+use crate::simd::{MAX_LANES, Simd};
+use crate::view::{View, ViewMut};
+
+/// The most terms in a panel.
+pub(crate) const MAX_DEPTH: usize = 2 * MAX_TERMS;
+
+/// A row of a panel of the left matrix.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(crate) struct PackedRow {
+    /// The firsts and the seconds of the pairs. The spare words spread the rows over the cache sets.
+    pub halves: [[u64; MAX_TERMS + MAX_LANES]; 2],
+    pub correction: u64,
+}
+
+impl PackedRow {
+    pub const ZERO: Self = Self { halves: [[0; MAX_TERMS + MAX_LANES]; 2], correction: 0 };
+
+    #[inline(always)]
+    pub fn pack<M: Multiplier>(&mut self, m: &M, modulus: Modulus, row: &[u64]) {
+        let (s, lanes) = (m.simd(), M::Simd::LANES);
+        let (firsts, seconds) = row.split_at(row.len().div_ceil(2));
+        let vectors = firsts.len().div_ceil(lanes);
+        let mut sum = m.start(vectors);
+        for at in (0..vectors).map(|v| v * lanes) {
+            let x = m.left(s.load_partial(&firsts[at..]));
+            let y = m.left(s.load_partial(&seconds[at..]));
+            s.store(&mut self.halves[0][at..], x);
+            s.store(&mut self.halves[1][at..], y);
+            sum = m.add_product(sum, x, y);
+        }
+        let residues = s.lanes(m.finish(sum, s.splat(0)));
+        self.correction =
+            residues.into_iter().fold(lanes as u64 * modulus.get(), u64::wrapping_sub);
+    }
+}
+
+/// The words in a strip of the right matrix: `width` for each term, then `width` corrections.
+pub(crate) fn strip_len(depth: usize, width: usize) -> usize {
+    (depth.next_multiple_of(2) + 1) * width
+}
+
+/// Packs `b` into strips that are `VECTORS` wide, one in each row of `strips`. The two terms of a
+/// pair lie side by side, and zeros fill the last strip.
+#[inline(always)]
+pub(crate) fn pack_strips<M: Multiplier, const VECTORS: usize>(
+    m: &M,
+    modulus: Modulus,
+    b: View,
+    mut strips: ViewMut,
+) {
+    let (s, lanes) = (m.simd(), M::Simd::LANES);
+    let (width, pairs) = (VECTORS * lanes, b.rows.div_ceil(2));
+    for term in 0..2 * pairs {
+        let row = if term < b.rows { b.row(term) } else { &[] };
+        if term + 4 < b.rows {
+            b.row(term + 4).iter().step_by(8).for_each(|word| s.prefetch(word));
+        }
+        let place = if term < pairs { 2 * term } else { 2 * (term - pairs) + 1 };
+        for strip in 0..strips.rows {
+            let to = &mut strips.row(strip)[place * width..][..width];
+            for v in 0..VECTORS {
+                let from = row.get(strip * width + v * lanes..).unwrap_or(&row[..0]);
+                let x = if from.len() >= lanes { s.load(from) } else { s.load_partial(from) };
+                s.store(&mut to[v * lanes..], m.right(x));
+            }
+        }
+    }
+    for strip in 0..strips.rows {
+        let (terms, corrections) = strips.row(strip).split_at_mut(2 * pairs * width);
+        let mut sums = [m.start(pairs); VECTORS];
+        for pair in terms.chunks_exact(2 * width) {
+            for (v, sum) in sums.iter_mut().enumerate() {
+                let (x, y) = (s.load(&pair[v * lanes..]), s.load(&pair[width + v * lanes..]));
+                *sum = m.add_product(*sum, x, y);
+            }
+        }
+        for (v, sum) in sums.into_iter().enumerate() {
+            let negated = s.sub(s.splat(modulus.get()), m.finish(sum, s.splat(0)));
+            s.store(&mut corrections[v * lanes..], negated);
+        }
+    }
+}

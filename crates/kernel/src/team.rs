@@ -1,0 +1,94 @@
+//! Sharing loops among the threads of a pool that other products use too.
+//!
+//! A pool takes up a new job only when a thread has nothing else to do. So a product stays on its
+//! caller's thread, and enters the pool for one short round at a time.
+//!
+//! Work is counted in multiply-adds of a tile, or what takes about as long.
+
+use rayon::ThreadPool;
+
+use crate::view::Rows;
+use crate::{Control, Error};
+
+/// The work of moving one word through memory.
+pub(crate) const WORD: usize = 8;
+/// The least work that is worth a move to another thread of the pool.
+const MIN_PIECE: usize = 1 << 17;
+/// The least work that is worth waking the pool for.
+const MIN_ROUND: usize = 1 << 21;
+/// The most work between two looks at the [`Control`].
+const MAX_PIECE: usize = 1 << 23;
+/// The most work in a round, for each thread.
+const MAX_ROUND: usize = 1 << 27;
+
+/// The threads that work on one product.
+#[derive(Clone, Copy)]
+pub(crate) struct Team<'a> {
+    pool: &'a ThreadPool,
+    control: &'a Control,
+    pub threads: usize,
+}
+
+impl<'a> Team<'a> {
+    pub fn new(pool: &'a ThreadPool, control: &'a Control) -> Self {
+        Self { pool, control, threads: pool.current_num_threads() }
+    }
+
+    /// Whether this much work should run in the pool, all at once.
+    fn is_round(&self, work: usize) -> bool {
+        self.threads > 1
+            && work / self.threads <= MAX_ROUND
+            && (work >= MIN_ROUND || self.pool.current_thread_index().is_some())
+    }
+
+    /// Runs `f` in the pool if its work fits a round, which spares its loops a hand-off each.
+    pub fn round<R: Send>(&self, work: usize, f: impl FnOnce() -> R + Send) -> R {
+        if self.is_round(work) { self.pool.install(f) } else { f() }
+    }
+
+    /// Cuts `rows` at multiples of `granule`, and calls `f` with the index of the first row of each
+    /// piece and the piece.
+    pub fn for_each<P: Rows>(
+        &self,
+        rows: P,
+        granule: usize,
+        work_per_row: usize,
+        f: impl Fn(usize, P) + Sync,
+    ) -> Result<(), Error> {
+        let work = rows.count().saturating_mul(work_per_row);
+        let piece = match self.threads {
+            1 => MAX_PIECE,
+            threads => (work / (8 * threads)).clamp(MIN_PIECE, MAX_PIECE),
+        };
+        Loop { team: self, granule, work_per_row, piece, f: &f }.run(0, rows)
+    }
+}
+
+struct Loop<'a, P> {
+    team: &'a Team<'a>,
+    granule: usize,
+    work_per_row: usize,
+    piece: usize,
+    f: &'a (dyn Fn(usize, P) + Sync),
+}
+
+impl<P: Rows> Loop<'_, P> {
+    fn run(&self, first: usize, rows: P) -> Result<(), Error> {
+        let count = rows.count();
+        let work = count.saturating_mul(self.work_per_row);
+        if count <= self.granule || work <= self.piece {
+            self.team.control.step()?;
+            (self.f)(first, rows);
+            return Ok(());
+        }
+        let at = count.div_ceil(self.granule) / 2 * self.granule;
+        let (top, bottom) = rows.split(at);
+        let (top, bottom) = (|| self.run(first, top), || self.run(first + at, bottom));
+        if self.team.is_round(work) {
+            let (top, bottom) = self.team.pool.join(top, bottom);
+            top.and(bottom)
+        } else {
+            top().and_then(|()| bottom())
+        }
+    }
+}

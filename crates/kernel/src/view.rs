@@ -1,0 +1,140 @@
+//! Rectangles within row-major matrices.
+
+use std::ops::Range;
+
+/// A rectangle to read.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    words: &'a [u64],
+    pub rows: usize,
+    pub cols: usize,
+    stride: usize,
+}
+
+/// A rectangle to write. It borrows the gaps between its rows too, so it splits only into rows.
+pub(crate) struct ViewMut<'a> {
+    words: &'a mut [u64],
+    pub rows: usize,
+    pub cols: usize,
+    stride: usize,
+}
+
+impl<'a> View<'a> {
+    pub fn new(words: &'a [u64], rows: usize, cols: usize) -> Self {
+        Self { words, rows, cols, stride: cols }
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &'a [u64] {
+        &self.words[i * self.stride..][..self.cols]
+    }
+
+    /// A rectangle within this one. It must not be empty.
+    #[inline(always)]
+    pub fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        debug_assert!(rows.end <= self.rows && cols.end <= self.cols);
+        let words = &self.words[rows.start * self.stride + cols.start..];
+        Self { words, rows: rows.len(), cols: cols.len(), stride: self.stride }
+    }
+
+    /// The first column, copied to `buffer` unless its words are adjacent.
+    pub fn column(self, buffer: &'a mut [u64]) -> &'a [u64] {
+        if self.stride == 1 {
+            return &self.words[..self.rows];
+        }
+        let column = &mut buffer[..self.rows];
+        column.iter_mut().enumerate().for_each(|(i, to)| *to = self.words[i * self.stride]);
+        column
+    }
+}
+
+impl<'a> ViewMut<'a> {
+    pub fn new(words: &'a mut [u64], rows: usize, cols: usize) -> Self {
+        Self { words, rows, cols, stride: cols }
+    }
+
+    #[inline(always)]
+    pub fn row(&mut self, i: usize) -> &mut [u64] {
+        &mut self.words[i * self.stride..][..self.cols]
+    }
+
+    /// A rectangle within this one. It must not be empty.
+    #[inline(always)]
+    pub fn part(&mut self, rows: Range<usize>, cols: Range<usize>) -> ViewMut<'_> {
+        debug_assert!(rows.end <= self.rows && cols.end <= self.cols);
+        let words = &mut self.words[rows.start * self.stride + cols.start..];
+        ViewMut { words, rows: rows.len(), cols: cols.len(), stride: self.stride }
+    }
+
+    pub fn reborrow(&mut self) -> ViewMut<'_> {
+        ViewMut { words: self.words, ..*self }
+    }
+
+    pub fn as_view(&self) -> View<'_> {
+        View { words: self.words, rows: self.rows, cols: self.cols, stride: self.stride }
+    }
+}
+
+/// Rows that threads can share out.
+pub(crate) trait Rows: Send + Sized {
+    fn count(&self) -> usize;
+    /// The rows before `at`, and the rest. Neither may be empty.
+    fn split(self, at: usize) -> (Self, Self);
+}
+
+impl Rows for ViewMut<'_> {
+    fn count(&self) -> usize {
+        self.rows
+    }
+
+    fn split(self, at: usize) -> (Self, Self) {
+        let Self { words, rows, cols, stride } = self;
+        let (top, bottom) = words.split_at_mut(at * stride);
+        let view = |words, rows| Self { words, rows, cols, stride };
+        (view(top, at), view(bottom, rows - at))
+    }
+}
+
+/// A column: each word is a row.
+impl Rows for &mut [u64] {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn split(self, at: usize) -> (Self, Self) {
+        self.split_at_mut(at)
+    }
+}
+
+/// Two sets of as many rows, side by side.
+impl<A: Rows, B: Rows> Rows for (A, B) {
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    fn split(self, at: usize) -> (Self, Self) {
+        let (a, b) = (self.0.split(at), self.1.split(at));
+        ((a.0, b.0), (a.1, b.1))
+    }
+}
+
+/// What becomes of the words that are in a destination.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Overwrite,
+    Add,
+}
+
+impl Mode {
+    /// The mode for the terms from `start` on: all but the first are added.
+    #[inline(always)]
+    pub fn at(self, start: usize) -> Self {
+        if start == 0 { self } else { Self::Add }
+    }
+}
+
+/// Cuts `0..len` into ranges of `step`; the last may be shorter.
+#[inline(always)]
+pub(crate) fn ranges(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len).step_by(step).map(move |start| start..len.min(start + step))
+}
