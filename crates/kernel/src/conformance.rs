@@ -289,8 +289,9 @@ fn the_required_kernel_is_available() {
 }
 
 type SumRows<'a> = &'a dyn Fn(Modulus, &[u64], &[&[u64]], &mut [u64], Mode);
+type Dot<'a> = &'a dyn Fn(Modulus, &[u64], &[u64]) -> u64;
 
-fn check_linear(sum: SumRows, dot: &dyn Fn(Modulus, &[u64], &[u64]) -> u64) {
+fn check_linear(sum: SumRows, dot: Dot) {
     let mut rng = StdRng::seed_from_u64(1);
     for modulus in moduli() {
         let mut cases = Vec::new();

@@ -15,7 +15,7 @@ const ROUND_HIGH: f64 = ROUND * TWO_52 / 2.0;
 pub(crate) const MAX_TERMS: usize = 256;
 /// An offset that keeps both halves of a [`Wide`] positive.
 const OFFSET: u64 = 1 << 62;
-// A product moves a half by less than 2^53, so no half reaches 0 or 2^63 − 2^60.
+// A product moves a half by less than 2^53, so a half stays within 2^61 of `OFFSET`.
 const _: () = assert!((MAX_TERMS as u64) << 53 <= OFFSET / 2 && Modulus::LIMIT <= 1 << 51);
 
 /// In each lane, the integer (high − `OFFSET`)·2^51 + low − `OFFSET`.

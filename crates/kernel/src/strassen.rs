@@ -123,16 +123,16 @@ impl Strassen<'_> {
     fn gather(&self, p1: View, top: ViewMut, bottom: ViewMut) -> Result<(), Error> {
         let (modulus, n) = (self.driver.modulus, p1.cols);
         self.driver.team.for_each((top, bottom), 1, 3 * WORD * n, |first, (mut top, mut bottom)| {
-            vectorized(
-                #[inline(always)]
-                move || {
-                    for i in 0..top.rows {
-                        let (c11, c12) = top.row(i).split_at_mut(n);
-                        let (c21, c22) = bottom.row(i).split_at_mut(n);
-                        gather_row(modulus, p1.row(first + i), c11, c12, c21, c22);
-                    }
-                },
-            );
+            for i in 0..top.rows {
+                let (c11, c12) = top.row(i).split_at_mut(n);
+                let (c21, c22) = bottom.row(i).split_at_mut(n);
+                let p1 = p1.row(first + i);
+                // Row by row: across rows the quadrants interleave, which stops vectorisation.
+                vectorized(
+                    #[inline(always)]
+                    move || gather_row(modulus, p1, c11, c12, c21, c22),
+                );
+            }
         })
     }
 

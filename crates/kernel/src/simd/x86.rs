@@ -72,7 +72,7 @@ macro_rules! common_methods {
 
         #[inline(always)]
         fn load(self, from: &[u64]) -> Self::Vector {
-            // SAFETY: `self` proves the instruction, which needs no alignment; slicing checks the length.
+            // SAFETY: `self` proves the unaligned instruction, and slicing checks the length.
             unsafe { $load(from[..Self::LANES].as_ptr().cast()) }
         }
 
