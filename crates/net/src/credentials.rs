@@ -183,6 +183,8 @@ fn configure(
     chain: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
 ) -> Result<(ClientConfig, ServerConfig), rustls::Error> {
+    // rustls deprecates ring for lacking post-quantum key exchange, a limit that docs/tls.md states.
+    #[allow(deprecated)]
     let provider = Arc::new(CryptoProvider {
         // Fastest first.
         cipher_suites: vec![

@@ -48,6 +48,11 @@ pub fn format_size(bytes: u64) -> String {
 
 /// Reads a duration such as `250ms`, `0.5s`, `1h 30m` or `0`. Anything beyond a century is a century.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
+    let digits = |number: &str| number.bytes().filter(u8::is_ascii_digit).count();
+    // humantime can panic on a sum of 2^64 seconds, which five terms of 10^11 years stay below.
+    if text.len() > 64 || text.split(char::is_alphabetic).any(|number| digits(number) > 11) {
+        return Err(format!("`{}` is too long; write it like 250ms, 2s or 365d", printable(text)));
+    }
     match humantime::parse_duration(text.trim()) {
         Ok(duration) => Ok(duration.min(LONGEST)),
         Err(_) => {

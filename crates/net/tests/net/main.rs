@@ -1,0 +1,6 @@
+//! Certificates, handshakes on loopback, and units.
+
+mod certs;
+mod handshake;
+mod pki;
+mod text;
