@@ -21,7 +21,7 @@ pub struct Args {
     #[arg(long, env = "SGPD_THREADS", value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
-    /// auto, ifma, portable or reference
+    /// auto, ifma, avx512, portable or reference
     #[arg(long, env = "SGPD_KERNEL", value_name = "NAME", default_value = "auto")]
     kernel: Kernel,
     /// Print one JSON object

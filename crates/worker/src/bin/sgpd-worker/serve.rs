@@ -21,7 +21,7 @@ pub struct Args {
     /// Memory for all jobs together [default: 3/4 of the machine's or the container's]
     #[arg(long, env = "SGPD_MAX_MEMORY", value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<u64>,
-    /// auto, ifma, portable or reference
+    /// auto, ifma, avx512, portable or reference
     #[arg(long, env = "SGPD_KERNEL", value_name = "NAME", default_value = "auto")]
     kernel: Kernel,
     /// Require mutual TLS, with ca.pem, cert.pem and key.pem from this folder
