@@ -38,6 +38,9 @@ macro_rules! prime_field {
 prime_field!(first, "2251185532596001", "53");
 prime_field!(second, "2251105219162801", "43");
 prime_field!(third, "2250221771397601", "31");
+// Small enough for tests to enumerate every mask.
+#[cfg(test)]
+prime_field!(tiny, "31", "3");
 
 /// One of the built-in primes. Each is just under 2^51, and lcm(1..28) divides p − 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

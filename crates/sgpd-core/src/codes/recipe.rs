@@ -92,7 +92,7 @@ impl Recipe {
         let [t, s, d, c] = self.letters();
         match self.kind {
             Kind::Dft => Some((s + 2 * c) as u64),
-            Kind::Cat => Some(cat_period(t, d, c).1 as u64),
+            Kind::Cat => Some(cat_period(t, d, c).2 as u64),
             _ => None,
         }
     }
@@ -108,7 +108,10 @@ impl Recipe {
     pub fn threshold(self) -> usize {
         let [t, s, d, c] = self.letters();
         let threshold = match self.kind {
-            Kind::Cat => return self.table().map_or(usize::MAX, |t| t.recovery_threshold()),
+            Kind::Cat => {
+                let (rows, cols, _) = cat_period(t, d, c);
+                (t + 1) * (d + 1) + (c - 1) * (c - 1) + (rows - t - 1) + (cols - d - 1)
+            }
             Kind::Dft => s + 2 * c,
             _ if c == 0 => t * s * d + s - 1,
             Kind::Sgpd if s < t => s * (t + ceil(c, s)) * d + t * s + 2 * c - 1,
@@ -232,8 +235,8 @@ fn dft(s: i64, c: i64) -> Exponents {
     }
 }
 
-/// t′ and the period t′d′ + (c − 1)², where t′ > t and d′ > d are the least coprime to c − 1.
-fn cat_period(t: i64, d: i64, c: i64) -> (i64, i64) {
+/// t′, d′ and the period t′d′ + (c − 1)², where t′ > t and d′ > d are the least coprime to c − 1.
+fn cat_period(t: i64, d: i64, c: i64) -> (i64, i64, i64) {
     let coprime_above = |mut n: i64| loop {
         n += 1;
         let (mut x, mut y) = (n, c - 1);
@@ -244,12 +247,12 @@ fn cat_period(t: i64, d: i64, c: i64) -> (i64, i64) {
             break n;
         }
     };
-    let rows = coprime_above(t);
-    (rows, rows * coprime_above(d) + (c - 1) * (c - 1))
+    let (rows, cols) = (coprime_above(t), coprime_above(d));
+    (rows, cols, rows * cols + (c - 1) * (c - 1))
 }
 
 fn cat(t: i64, d: i64, c: i64) -> Exponents {
-    let (rows, period) = cat_period(t, d, c);
+    let (rows, _, period) = cat_period(t, d, c);
     let y = (0..period).find(|y| (y * rows + c - 1) % period == 0);
     let y = y.expect("t′ is coprime to c − 1, and so to the period");
     let reduced = |masks: Vec<i64>| masks.iter().map(|e| e.rem_euclid(period)).collect();

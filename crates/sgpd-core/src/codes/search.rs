@@ -14,7 +14,7 @@ use super::{
 /// How long to search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effort {
-    /// The likeliest layouts only, in a fraction of a millisecond.
+    /// The likeliest layouts only, in about a millisecond.
     Quick,
     /// Those first, then all small layouts and mask steps, for up to about a second.
     Thorough,
@@ -32,7 +32,7 @@ pub(crate) fn search(
     }
     let sizes = [split.t(), split.s(), split.d()].map(|n| n as i64);
     let c = colluding as i64;
-    let steps_left = if effort == Effort::Quick { 150_000 } else { 150_000_000 };
+    let steps_left = if effort == Effort::Quick { 150_000 } else { 50_000_000 };
     let mut search = Search { sizes, c, bound, best: None, steps_left };
 
     let mut tried = HashSet::new();

@@ -70,13 +70,15 @@ impl Ranking<'_> {
             (1..=volume).filter(useful).collect()
         };
         let (ts, ss, ds) = (parts(rows), parts(inner), parts(cols));
-        for &s in &ss {
-            for &t in ts.iter().take_while(|&&t| t * s <= volume) {
-                // Finest first: those tend to be quick, and tighten the cutoff for the rest.
-                let fitting = &ds[..ds.partition_point(|&d| t * s * d <= volume)];
-                for split in fitting.iter().rev().filter_map(|&d| Split::new(t, s, d).ok()) {
-                    self.consider(split);
-                }
+        let rows_for =
+            |s: usize| ts.iter().take_while(move |&&t| t * s <= volume).map(move |&t| (t, s));
+        // A coarse sample first tightens the cutoff, so that the rest mostly cost one estimate.
+        let (sample, rest): (Vec<_>, Vec<_>) = (ss.iter().flat_map(|&s| rows_for(s)))
+            .partition(|&(t, s)| t.is_power_of_two() && s.is_power_of_two());
+        for (t, s) in sample.into_iter().chain(rest) {
+            let fitting = ds.iter().take_while(|&&d| t * s * d <= volume);
+            for split in fitting.filter_map(|&d| Split::new(t, s, d).ok()) {
+                self.consider(split);
             }
         }
     }
