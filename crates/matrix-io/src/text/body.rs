@@ -52,7 +52,7 @@ impl<'a> Body<'a> {
         cells(row, self.layout.delimiter).enumerate().skip(skip)
     }
 
-    /// The first cell for which `test` answers, among rows that hold one of `marks`.
+    /// The first cell with a point or comma for which `test` answers, in rows with one of `marks`.
     fn find<T: Send>(
         &self,
         marks: [u8; 2],
@@ -60,7 +60,9 @@ impl<'a> Body<'a> {
     ) -> Option<(&'a str, usize, T)> {
         let search = |&row: &&'a str| {
             memchr::memchr2(marks[0], marks[1], row.as_bytes())?;
-            self.entries(row).find_map(|(column, cell)| Some((row, column, test(cell)?)))
+            self.entries(row)
+                .filter(|(_, cell)| cell.text.contains(['.', ',', '．', '，']))
+                .find_map(|(column, cell)| Some((row, column, test(cell)?)))
         };
         self.layout.body.par_iter().find_map_first(search)
     }

@@ -32,20 +32,24 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
     let decimal_comma = options.decimal == Some(Decimal::Comma);
     // One column takes commas as delimiters, so that a stray one is an error and no fraction.
     let single = if decimal_comma { Semicolon } else { Comma };
-    if decimal_comma && rows.iter().skip(1).all(bare_number) && rows.last().is_some_and(bare_number)
+    if decimal_comma
+        && rows.last().is_some_and(bare_number)
+        && rows.iter().skip(1).all(bare_number)
+        && rows.iter().any(|row| cells(row, Space).count() == 1)
     {
-        let spaces = rows.iter().all(|row| cells(row, Space).count() > 1);
-        if !spaces {
-            return Ok(single);
-        }
+        return Ok(single);
     }
 
-    let score = |delimiter| rows.iter().map(|row| fit(row, delimiter)).sum::<usize>();
+    let last = rows.last().copied().unwrap_or_default();
+    let score = |delimiter| {
+        // "Run 7" is a name and a number only if the table's last row is one too.
+        let least = if delimiter == Space { fit(last, Space) } else { 0 };
+        rows.iter().map(|row| fit(row, delimiter)).filter(|&fit| fit >= least).sum::<usize>()
+    };
     let scores = CANDIDATES.map(|delimiter| (delimiter, score(delimiter)));
     let (best, top) =
         scores.into_iter().rev().max_by_key(|&(_, score)| score).unwrap_or((Comma, 0));
     let splits = |delimiter| rows.iter().filter(|row| cells(row, delimiter).count() > 1).count();
-    let last = rows.last().copied().unwrap_or_default();
     let last_splits = |&delimiter: &Delimiter| cells(last, delimiter).count() > 1;
     let delimiter = match best {
         _ if top == 0 => CANDIDATES.into_iter().find(last_splits).unwrap_or(single),
@@ -53,11 +57,12 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
         Space if 2 * splits(Space) <= rows.len() && !last_splits(&Space) => single,
         _ => best,
     };
-    if options.decimal.is_none() && might_be_one_column(&rows, delimiter) {
+    if options.decimal.is_none() && might_be_one_column(records, &rows, delimiter) {
+        let decimal = options.flag("decimal");
         return Err(Error::bad(format!(
-            "each line may be one number with a comma in it, or several numbers; pass {flag} \
-             {delimiter} for several, or {flag} semicolon with {} comma or point for one",
-            options.flag("decimal")
+            "each line may be several numbers or one; pass {flag} {delimiter} for several, \
+             {decimal} comma for one with a decimal comma, or {flag} tab {decimal} point for one \
+             with grouped digits"
         )));
     }
     Ok(delimiter)
@@ -93,14 +98,14 @@ fn fit(row: &str, delimiter: Delimiter) -> usize {
 ///
 /// `1,2` and `3,4` alone are two columns. A heading of one cell, digit groups, or a second cell
 /// that starts with a zero (`1,05`, `2,000`) put that in doubt.
-fn might_be_one_column(rows: &[&str], delimiter: Delimiter) -> bool {
+fn might_be_one_column(records: &Records, rows: &[&str], delimiter: Delimiter) -> bool {
     let whole = |row: &str| is_number(row.trim(), true);
     let start = rows.iter().position(|row| whole(row)).unwrap_or(rows.len());
     let (above, rows) = rows.split_at(start);
     if !rows.iter().all(|row| whole(row)) || !rows.iter().any(|row| row.contains(',')) {
         return false;
     }
-    if let Some(heading) = above.last() {
+    if let Some(heading) = above.last().filter(|_| records.touches_next(start - 1)) {
         let is_text = cells(heading, delimiter).all(|cell| cell.kind() == Kind::Text);
         return is_text && cells(heading, delimiter).count() == 1;
     }

@@ -7,10 +7,13 @@ use std::collections::BTreeMap;
 
 use super::{
     cells::{Cell, cells},
-    names::{Kind, is_heading, is_total, might_be_labels},
+    names::{Kind, counts_up, is_heading, is_total, might_be_labels},
     records::{Records, sample},
 };
-use crate::{Delimiter, ReadOptions, error::Result};
+use crate::{
+    Delimiter, ReadOptions,
+    error::{Error, Result},
+};
 
 pub(super) struct Layout<'a> {
     pub delimiter: Delimiter,
@@ -41,7 +44,11 @@ pub(super) fn detect<'a>(
     let table = Table::measure(records, delimiter, options);
     let rows = &records.rows[..];
     let Some(first) = rows.iter().position(|row| table.is_numeric(row)) else {
-        return table.layout(0, rows.len() > 1 && options.header != Some(false));
+        if let [only] = rows {
+            let message = "the only row has no numbers; if it is a header, add the rows below it";
+            return Err(Error::bad(message).at(format!("line {}, column 1", records.line(only))));
+        }
+        return table.layout(0, options.header != Some(false));
     };
     if options.header == Some(false) {
         let start = (0..first).find(|&i| table.row(rows[i]).len() >= table.width);
@@ -111,6 +118,23 @@ impl<'a, 'o> Table<'a, 'o> {
     fn is_numeric(&self, record: &'a str) -> bool {
         let row = self.row(record);
         let numeric = |cell: &Cell| matches!(cell.kind(), Kind::Number | Kind::Suspect);
+        if self.width == 1
+            && let [cell] = row[..]
+            && !cell.quoted
+        {
+            // No neighbour can tell "12ab" or "about 1.5" from a heading.
+            let has_entry = |word: &str| {
+                word.starts_with(char::is_numeric)
+                    && (word.contains('.') || cell.text.starts_with(word))
+            };
+            return numeric(&cell) || cell.text.split(' ').any(has_entry);
+        }
+        // Beside words, and with no number in the row, "O2" and "NA" are words too.
+        if row.iter().all(|cell| cell.kind() != Kind::Number)
+            && row.iter().skip(1).any(|cell| cell.kind() == Kind::Text)
+        {
+            return false;
+        }
         let is_prose = self.delimiter == Delimiter::Space
             && row.len() != self.width
             && row.iter().filter(|cell| cell.kind() == Kind::Text).count() > 1;
@@ -221,10 +245,15 @@ impl<'a, 'o> Table<'a, 'o> {
             return Ok(true);
         }
         if row.len() != self.width {
-            return Ok(false);
+            // With spaces between cells, pandas' empty corner is only an indent.
+            let is_default =
+                integers(&row).is_some_and(|all| counts_up(&all)) && record.starts_with(' ');
+            return Ok(is_default
+                && row.len() + 1 == self.width
+                && (self.is_named(below) || self.is_counted(below)));
         }
         let numbers = integers(if corner.kind() == Kind::Number { &row } else { rest });
-        let counts = numbers.as_ref().is_some_and(|all| all.iter().copied().eq(0..all.len() as _));
+        let counts = numbers.as_deref().is_some_and(counts_up);
         let is_labels = numbers.is_some_and(|numbers| {
             let is_year = |cell: &Cell| matches!(cell.text.parse(), Ok(1900..=2100));
             might_be_labels(&numbers) && (counts || !next.last().is_some_and(is_year))
@@ -262,17 +291,17 @@ impl<'a, 'o> Table<'a, 'o> {
             self.width > 1 && (unnamed || names.len() + 1 == self.width)
         });
         let has_row_names = self.options.row_names.unwrap_or(corner || self.is_named(body));
-        if let Some(names) = &mut names {
+        if let (Some(header), Some(names)) = (header, &mut names) {
             if has_row_names && names.len() == self.width {
                 names.remove(0);
             }
             if names.len() + usize::from(has_row_names) != self.width {
                 let message = format!(
                     "the header and the rows below differ in width ({} and {} cells); correct it",
-                    self.row(rows[start]).len(),
+                    self.row(header).len(),
                     self.width
                 );
-                return Err(self.records.error(rows[start], message));
+                return Err(self.records.error(header, message));
             }
         }
         if has_row_names {

@@ -50,7 +50,7 @@ fn is_mistyped(text: &str) -> bool {
     let slips = letters().filter(|c| !(matches!(c, 'e' | 'E') && starts_as_number)).count();
     text.contains(char::is_numeric)
         && (letters().all(|c| "OolI".contains(c))
-            || (slips <= 1 && starts_as_number)
+            || (starts_as_number && (slips <= 1 || has_fraction))
             || (slips <= 1 && has_fraction && !text.starts_with(char::is_uppercase)))
 }
 
@@ -76,7 +76,11 @@ fn is_date(text: &str) -> bool {
 pub(crate) fn might_be_labels(row: &[i128]) -> bool {
     let years = row.iter().all(|year| (1900..=2100).contains(year))
         && row.windows(2).all(|pair| pair[0] < pair[1]);
-    row.len() > 1 && (years || row.iter().copied().eq(0..row.len() as i128))
+    row.len() > 1 && (years || counts_up(row))
+}
+
+pub(super) fn counts_up(row: &[i128]) -> bool {
+    row.iter().copied().eq(0..row.len() as i128)
 }
 
 /// Whether a first cell is more likely the heading of the row names than one of them.
@@ -97,16 +101,20 @@ pub(crate) fn needs_guard(name: &str) -> bool {
     let name = name.trim_start_matches('\'');
     let bare = name.trim();
     name.starts_with(['\t', '\r'])
-        || bare.is_empty()
+        || matches!(bare, "" | "Unnamed: 0")
+        || bare.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("sep="))
         || bare.starts_with(['=', '+', '-', '@'])
         || (bare.contains(',') && is_number(bare, true))
 }
 
-/// Whether a name reads back as that name without quotes.
+/// Whether a name could pass for nothing else.
+pub(crate) fn is_word(name: &str) -> bool {
+    name.starts_with(char::is_alphabetic) && kind(name.trim(), true) == Kind::Text
+}
+
+/// Whether a word reads back unchanged without quotes.
 pub(crate) fn is_plain(name: &str) -> bool {
-    name.starts_with(char::is_alphabetic)
-        && name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
-        && kind(name, false) == Kind::Text
+    name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
         && !is_total(name)
         && !is_heading(name)
 }

@@ -1,9 +1,13 @@
 //! The spellings of a number.
 
+use super::names::is_spreadsheet_error;
 use crate::{
     Decimal,
     error::{Error, quoted},
 };
+
+const POWERS_OF_TEN: [f64; 16] =
+    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 /// The value of a cell. It has no `Debug`, so that no entry reaches a log.
 #[derive(Clone, Copy, PartialEq)]
@@ -18,12 +22,8 @@ pub(super) enum Number {
 /// Reads a cell with the given decimal mark. `spaced` lets plain spaces group digits.
 #[inline]
 pub(super) fn parse(text: &str, mark: Decimal, spaced: bool) -> Option<Number> {
-    match plain(text) {
-        Some(Number::Float(_)) if mark == Decimal::Comma && text.contains('.') => {}
-        Some(number) => return Some(number),
-        None => {}
-    }
-    localised(text, mark, spaced)
+    let point = if mark == Decimal::Point { b'.' } else { b',' };
+    ungrouped(text, point).or_else(|| localised(text, mark, spaced))
 }
 
 /// Whether a cell is a number under either decimal mark.
@@ -32,29 +32,55 @@ pub(super) fn is_number(text: &str, spaced: bool) -> bool {
 }
 
 /// Reads the spelling that programs write: ASCII, a decimal point and no grouping.
+fn plain(text: &str) -> Option<Number> {
+    ungrouped(text, b'.')
+}
+
 #[inline]
-pub(super) fn plain(text: &str) -> Option<Number> {
-    let (negative, digits) = match text.as_bytes() {
+fn ungrouped(text: &str, point: u8) -> Option<Number> {
+    let (negative, body) = match text.as_bytes() {
         [b'-', rest @ ..] => (true, rest),
         [b'+', rest @ ..] => (false, rest),
         all => (false, all),
     };
-    // This keeps out "inf" and "nan", which the standard parser accepts.
-    if !matches!(digits.first()?, b'0'..=b'9' | b'.') {
-        return None;
-    }
-    let mut value = 0u64;
-    for &byte in digits {
-        if !byte.is_ascii_digit() {
-            return text.parse().ok().map(Number::Float);
+    let (whole, value) = digits(body, 0);
+    match &body[whole..] {
+        [] if whole == 0 => None,
+        // 19 digits stay below 2^64, so nothing wrapped.
+        [] if whole <= 19 => {
+            Some(Number::Integer(if negative { -i128::from(value) } else { value.into() }))
         }
-        value = value.wrapping_mul(10).wrapping_add(u64::from(byte - b'0'));
+        [] => Some(text.parse().map_or_else(|_| huge(text), Number::Integer)),
+        [mark, fraction @ ..] if *mark == point => {
+            // 15 digits and their power of ten are exact floats, so one division rounds correctly.
+            if body.len() <= 16 && !fraction.is_empty() {
+                let (len, value) = digits(fraction, value);
+                if len == fraction.len() {
+                    let magnitude = value as i64 as f64 / POWERS_OF_TEN[len];
+                    return Some(Number::Float(if negative { -magnitude } else { magnitude }));
+                }
+            }
+            match point {
+                b'.' => text.parse().ok().map(Number::Float),
+                _ if fraction.is_empty() => None,
+                _ => text.replacen(',', ".", 1).parse().ok().map(Number::Float),
+            }
+        }
+        [b'e' | b'E', ..] => text.parse().ok().map(Number::Float),
+        // Among these are "inf" and "nan", which the standard parser accepts.
+        _ => None,
     }
-    // 19 digits stay below 2^64, so nothing wrapped.
-    if digits.len() <= 19 {
-        return Some(Number::Integer(if negative { -i128::from(value) } else { value.into() }));
+}
+
+/// How many digits `bytes` starts with, and `value` with them appended, modulo 2^64.
+#[inline]
+fn digits(bytes: &[u8], mut value: u64) -> (usize, u64) {
+    let mut len = 0;
+    while let Some(digit @ 0..=9) = bytes.get(len).map(|byte| byte.wrapping_sub(b'0')) {
+        value = value.wrapping_mul(10).wrapping_add(digit.into());
+        len += 1;
     }
-    Some(text.parse().map_or_else(|_| huge(text), Number::Integer))
+    (len, value)
 }
 
 #[cold]
@@ -175,6 +201,8 @@ pub(super) fn refusal(text: &str, remedy: &str) -> Error {
         return Error::complex();
     } else if is_not_finite(text) {
         return Error::bad("NaN and infinity cannot be multiplied; replace it with a number");
+    } else if is_spreadsheet_error(text) && !text.contains([',', ';', '\t', ' ', '|']) {
+        return Error::bad(format!("{} is a spreadsheet error; correct it", quoted(text, 24)));
     } else if text.is_empty() {
         return Error::bad(format!("the cell is empty; fill it in{remedy}"));
     }

@@ -139,12 +139,16 @@ fn is_comment(line: &str) -> bool {
 
 /// A lone `""` is not blank: it is how pandas writes a missing value in a single column.
 fn is_blank(record: &str) -> bool {
-    record.chars().all(|c| c.is_whitespace() || ",;\"".contains(c)) && record.trim() != "\"\""
+    record.chars().all(|c| c.is_whitespace() || ",;\"".contains(c))
+        && record.split([',', ';', '\t', ' ']).all(|cell| matches!(cell.trim(), "" | "\"\""))
+        && record.trim() != "\"\""
 }
 
 fn declaration(record: &str) -> Option<&str> {
     let (key, value) = record.trim_start_matches('"').split_at_checked(4)?;
-    value.get(..1).filter(|_| key.eq_ignore_ascii_case("sep="))
+    let (delimiter, padding) = value.split_at_checked(1)?;
+    (key.eq_ignore_ascii_case("sep=") && is_blank(padding.trim_start_matches('"')))
+        .then_some(delimiter)
 }
 
 /// Cuts off a remark that follows a number, as in `1 2 3 # first row`.

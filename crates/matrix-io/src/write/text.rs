@@ -7,7 +7,7 @@ use sgpd_matrix::{Matrix, WideInt};
 
 use crate::{
     Delimiter,
-    text::names::{is_plain, might_be_labels, needs_guard},
+    text::names::{is_plain, is_word, might_be_labels, needs_guard},
 };
 
 /// Entries that one thread formats at a time.
@@ -77,12 +77,12 @@ fn first_row_might_be_labels(matrix: &Matrix) -> bool {
     might_be_labels(&row)
 }
 
-/// Names as cells. If one could be taken for anything else, all are quoted.
+/// Names as cells. If one could be taken for a number, all are quoted.
 fn spell(names: Vec<String>) -> Vec<String> {
-    let quote = !names.iter().all(|name| is_plain(name));
+    let quote = !names.iter().all(|name| is_word(name));
     let spell = |name: String| {
         let name = if needs_guard(&name) { format!("'{name}") } else { name };
-        if quote { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
+        if quote || !is_plain(&name) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
     };
     names.into_iter().map(spell).collect()
 }
