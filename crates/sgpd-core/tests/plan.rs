@@ -97,6 +97,7 @@ fn cyclic_codes_idle_workers_only_when_chosen() {
     let chosen = request(9).family(Family::Cyclic);
     assert_eq!(chosen.best().unwrap().code().workers(), 6);
     let refusal = |request: Request| request.best().unwrap_err().to_string();
+    assert!(refusal(request(7)).contains("--code cyclic"));
     assert!(refusal(chosen.clone().stragglers(Some(1))).contains("cannot spare"));
     assert!(refusal(chosen.clone().split(split("2,2,2"))).contains("no cyclic code"));
     assert!(refusal(request(40).family(Family::Cyclic).split(split("1,27,1"))).contains("divide"));

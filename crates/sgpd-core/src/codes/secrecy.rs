@@ -10,7 +10,7 @@ use super::{
 use crate::field::WordField;
 
 /// The most sets of workers that the checker tries, for each side and prime.
-pub(crate) const MAX_SETS: u64 = 20_000_000;
+pub(crate) const MAX_SETS: u64 = 10_000_000;
 
 /// Bounds the cost of one set. Larger sets exceed [`MAX_SETS`] on any cluster twice their size.
 const MAX_SET_SIZE: usize = 16;

@@ -12,7 +12,9 @@ pub enum PlanError {
         "too few workers: {colluding} colluding and {stragglers} straggling{} takes at least \
          {needed} workers, and the cluster has {workers}; add workers, or {}",
         split.map_or(String::new(), |split| format!(" with the split {split}")),
-        if split.is_some() {
+        if *cyclic_fits {
+            "choose --code cyclic, which needs fewer but leaves the rest idle"
+        } else if split.is_some() {
             "choose a coarser split or fewer colluding or straggling workers"
         } else {
             "allow for fewer colluding or straggling workers"
@@ -25,6 +27,7 @@ pub enum PlanError {
         colluding: usize,
         stragglers: usize,
         split: Option<Split>,
+        cyclic_fits: bool,
     },
 
     /// Some code fits the cluster, but none has shares small enough. A smaller product would do.

@@ -105,7 +105,12 @@ pub(super) fn least_for_table(table: &DegreeTable, stragglers: usize) -> Result<
 pub(super) fn too_few(needs: Needs, split: Option<Split>, workers: usize) -> PlanError {
     let Needs { colluding, stragglers, .. } = needs;
     match least_from(needs, split, workers.saturating_add(1)) {
-        Ok(needed) => PlanError::TooFewWorkers { workers, needed, colluding, stragglers, split },
+        Ok(needed) => {
+            let cyclic = Needs { family: Family::Cyclic, ..needs };
+            let fits = |split| offers(cyclic, split).iter().any(|o| cyclic.admits(o, workers));
+            let cyclic_fits = needs.family == Family::Auto && split.is_some_and(fits);
+            PlanError::TooFewWorkers { workers, needed, colluding, stragglers, split, cyclic_fits }
+        }
         Err(error) => error,
     }
 }

@@ -7,7 +7,7 @@ use crate::codes::{
 };
 
 /// The most sets of workers that `auto` will have the checker try: a few milliseconds' worth.
-const AUTO_SETS: u64 = 100_000;
+const AUTO_SETS: u64 = 20_000;
 
 /// `auto` searches only where the families need at most this many answers. A quick search does not
 /// get far on larger tables.

@@ -126,7 +126,14 @@ impl Request {
         let needed = least_for_table(table, stragglers)?;
         if workers < needed {
             let (colluding, split) = (table.colluding(), Some(table.split()));
-            return Err(PlanError::TooFewWorkers { workers, needed, colluding, stragglers, split });
+            return Err(PlanError::TooFewWorkers {
+                workers,
+                needed,
+                colluding,
+                stragglers,
+                split,
+                cyclic_fits: false,
+            });
         }
         if let Some(available) = self.worker_memory {
             let needed = memory_needed(table.split().block(self.shape));
