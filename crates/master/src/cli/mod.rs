@@ -1,0 +1,191 @@
+//! The commands, and what they share: exit codes, and writing to the terminal.
+
+mod certs;
+mod cluster_args;
+mod code_args;
+mod multiply;
+mod progress_bar;
+mod read_args;
+mod status;
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+    path::Path,
+    process::ExitCode,
+    sync::OnceLock,
+};
+
+use clap::{CommandFactory, Parser, Subcommand};
+use sgpd_master::ErrorKind;
+use sgpd_net::LogFormat;
+use tokio::runtime::Runtime;
+
+/// Multiplies private matrices on workers that may be slow, dead, nosy or lying.
+#[derive(Parser)]
+#[command(name = "sgpd-master", version)]
+#[command(after_help = "Exit codes: 0 done; 2 bad usage or input; 3 the cluster could not deliver \
+                        a verified product; 130 interrupted; 1 anything else.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The form of what goes to stderr: text or json. SGPD_LOG sets the level
+    #[arg(long, global = true, env = "SGPD_LOG_FORMAT", value_name = "FORMAT")]
+    #[arg(display_order = 900)]
+    log_format: Option<LogFormat>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Multiply two matrix files on a cluster
+    Multiply(Box<multiply::Args>),
+    /// Make a certificate authority, and keys for the master and each worker
+    Certs(certs::Args),
+    /// Show whether each worker can be used, and its limits
+    Status(status::Args),
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+static JSON: OnceLock<bool> = OnceLock::new();
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let format = cli.log_format.unwrap_or_default();
+    JSON.get_or_init(|| matches!(format, LogFormat::Json));
+    // As text, the summary already says what the warnings would.
+    sgpd_net::init_logging(format, if logs_json() { "info" } else { "error" });
+    let outcome = match cli.command {
+        Command::Multiply(args) => multiply::run(*args),
+        Command::Certs(args) => certs::run(&args),
+        Command::Status(args) => status::run(&args),
+        Command::Completions { shell } => {
+            // The generator panics on a failed write, so it gets a buffer.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "sgpd-master", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
+    };
+    let Err(Failure { code, message }) = outcome else { return ExitCode::SUCCESS };
+    if logs_json() {
+        tracing::error!(exit_code = code, "{message}");
+    } else {
+        say(format_args!("error: {message}"));
+    }
+    ExitCode::from(code)
+}
+
+/// Why a command failed, and its exit code.
+pub struct Failure {
+    code: u8,
+    message: String,
+}
+
+impl Failure {
+    fn usage(message: impl Display) -> Self {
+        Self { code: 2, message: message.to_string() }
+    }
+
+    fn cluster(message: impl Display) -> Self {
+        Self { code: 3, message: message.to_string() }
+    }
+
+    fn other(message: impl Display) -> Self {
+        Self { code: 1, message: message.to_string() }
+    }
+}
+
+impl From<sgpd_master::Error> for Failure {
+    fn from(error: sgpd_master::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Input => Self::usage(error),
+            ErrorKind::Cluster => Self::cluster(error),
+            _ => Self::other(error),
+        }
+    }
+}
+
+impl From<sgpd_matrix_io::Error> for Failure {
+    fn from(error: sgpd_matrix_io::Error) -> Self {
+        if error.is_bad_input() { Self::usage(error) } else { Self::other(error) }
+    }
+}
+
+/// Runs `work` until it ends or the user interrupts it, and then waits for nothing.
+fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    // Each worker takes a socket, and an embedded one three.
+    let _ = rlimit::increase_nofile_limit(1 << 20);
+    let runtime = Runtime::new().map_err(Failure::other)?;
+    let outcome = runtime.block_on(async {
+        tokio::select! {
+            biased;
+            Ok(()) = interrupted() => Err(Failure { code: 130, message: "interrupted".into() }),
+            outcome = work => outcome,
+        }
+    });
+    runtime.shutdown_background();
+    outcome
+}
+
+#[cfg(unix)]
+async fn interrupted() -> io::Result<()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    tokio::select! {
+        _ = interrupt.recv() => Ok(()),
+        _ = terminate.recv() => Ok(()),
+    }
+}
+
+#[cfg(not(unix))]
+async fn interrupted() -> io::Result<()> {
+    tokio::signal::ctrl_c().await
+}
+
+fn logs_json() -> bool {
+    JSON.get() == Some(&true)
+}
+
+/// Tells the user something, on stderr.
+fn say(text: impl Display) {
+    if logs_json() {
+        tracing::info!("{text}");
+    } else {
+        let _ = writeln!(io::stderr(), "{text}");
+    }
+}
+
+/// Writes to stdout. A reader that has left is no error.
+fn print(text: &str) -> Result<(), Failure> {
+    let mut stdout = io::stdout();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::other(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write_file(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    Ok(sgpd_matrix_io::write_atomically(path, bytes)?)
+}
+
+/// Reads a small file that `flag` names.
+fn read_file(flag: &str, path: &Path, limit: usize) -> Result<Vec<u8>, Failure> {
+    use std::io::Read;
+    let refused = |why: &dyn Display| {
+        Failure::usage(format!("cannot read {}: {why}; check {flag}", path.display()))
+    };
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|error| refused(&error))?;
+    if bytes.len() > limit {
+        return Err(refused(&format!("it is over {}", sgpd_net::format_size(limit as u64))));
+    }
+    Ok(bytes)
+}

@@ -1,0 +1,220 @@
+//! `sgpd-master multiply`.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use sgpd_core::plan::{MAX_PLAN_BYTES, load};
+use sgpd_master::{Cluster, DegreeTable, Options, Precision, Progress, Report};
+use sgpd_matrix_io::{Input, Output};
+use sgpd_net::{format_size, parse_duration, parse_size};
+use tokio::{task::spawn_blocking, time::timeout};
+
+use super::{
+    Failure, block_on, cluster_args::ClusterArgs, code_args::CodeArgs, progress_bar::Display,
+    read_args::ReadArgs, read_file, say, write_file,
+};
+
+/// What the program takes before any job: its code, threads and runtime.
+const BASELINE: u64 = 16 << 20;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where the product goes, in the format of its extension [default: CSV on stdout]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write JSON about the run, also when the cluster fails
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Multiply by the transpose of A
+    #[arg(long)]
+    transpose_a: bool,
+    /// Multiply by the transpose of B
+    #[arg(long)]
+    transpose_b: bool,
+    /// single, double or extended [default: by the inputs' types]
+    #[arg(long, value_name = "NAME")]
+    precision: Option<Precision>,
+    /// Multiply integers modulo Q, from 2 to 2^64
+    #[arg(long, value_name = "Q", value_parser = modulus)]
+    modulus: Option<u128>,
+    /// A limit on the whole job's time
+    #[arg(long, env = "SGPD_TIMEOUT", value_name = "DURATION", value_parser = parse_duration)]
+    timeout: Option<Duration>,
+    /// A limit on this process's memory. A larger product runs in tiles
+    #[arg(long, env = "SGPD_MAX_MEMORY", value_name = "SIZE", value_parser = parse_size)]
+    max_memory: Option<u64>,
+    #[command(flatten)]
+    cluster: ClusterArgs,
+    /// Start P workers inside this process, which add no privacy [default: 6 without a cluster]
+    #[arg(long, value_name = "P", conflicts_with_all = ["workers", "workers_file"])]
+    local: Option<usize>,
+    /// How long a worker may show no progress before it counts as failed
+    #[arg(long, env = "SGPD_STALL_TIMEOUT", value_name = "DURATION", default_value = "2m")]
+    #[arg(value_parser = parse_duration)]
+    stall_timeout: Duration,
+    #[command(flatten)]
+    code: CodeArgs,
+    /// Run a saved plan, or a table in JSON
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
+    #[command(flatten)]
+    files: ReadArgs,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    block_on(args.multiply(Instant::now()))
+}
+
+impl Args {
+    async fn multiply(&self, started: Instant) -> Result<(), Failure> {
+        let options = self.options()?;
+        self.check_report_path()?;
+        let mut output = Output::create(self.output.as_deref())?;
+        let cluster = self.cluster().await?;
+        let time_left = || self.timeout.map(|limit| limit.saturating_sub(started.elapsed()));
+
+        let ([a, b], memory) = self.read(time_left()).await?;
+        self.carry_names(&a, &b, &mut output);
+        let read = started.elapsed().as_secs_f64();
+
+        let (progress, mut display) = (Progress::default(), Display::new());
+        let options = options.timeout(time_left()).max_memory(memory).progress(progress.clone());
+        let outcome = tokio::select! {
+            outcome = cluster.multiply_into(a.source(), b.source(), output, &options) => outcome,
+            never = display.follow(&progress) => never,
+        };
+        let report = outcome.as_ref().map_or_else(|error| error.report(), |done| Some(&done.1));
+        display.notify(report.map_or(&[], |report| &report.notices));
+        drop((display, cluster));
+
+        let (output, mut report) = match outcome {
+            Ok(done) => done,
+            Err(error) => {
+                let report = error.report().cloned();
+                let saved = report.map(|mut report| self.save(&mut report, read, started));
+                if let Some(Err(failure)) = saved {
+                    say(format_args!("error: {}", failure.message));
+                }
+                return Err(error.into());
+            }
+        };
+        let writing = Instant::now();
+        spawn_blocking(|| output.commit()).await.map_err(Failure::other)??;
+        report.seconds.write += writing.elapsed().as_secs_f64();
+        let saved = self.save(&mut report, read, started);
+        say(report);
+        saved
+    }
+
+    fn options(&self) -> Result<Options, Failure> {
+        Ok(Options::default()
+            .colluding(self.code.colluding)
+            .stragglers(self.code.stragglers)
+            .split(self.code.split)
+            .code(self.code.code)
+            .link_speed(self.code.link_speed)
+            .worker_speed(self.code.worker_speed)
+            .plan(self.plan.as_deref().map(read_plan).transpose()?)
+            .precision(self.precision)
+            .modulus(self.modulus)
+            .transpose_a(self.transpose_a)
+            .transpose_b(self.transpose_b))
+    }
+
+    async fn cluster(&self) -> Result<Cluster, Failure> {
+        let builder = self.cluster.builder().stall_timeout(self.stall_timeout);
+        if self.local.is_none()
+            && let Some(workers) = self.cluster.workers()?
+        {
+            return Ok(builder.connect(workers).await?);
+        }
+        let workers = self.local.unwrap_or(6);
+        let cluster = builder.local(workers).await?;
+        say(format_args!("notice: the {workers} workers are embedded, so they add no privacy"));
+        Ok(cluster)
+    }
+
+    /// The inputs, and the memory that they leave for the job.
+    async fn read(
+        &self,
+        time_left: Option<Duration>,
+    ) -> Result<([Arc<Input>; 2], Option<u64>), Failure> {
+        if self.max_memory.is_some_and(|limit| limit <= BASELINE) {
+            let least = format_size(BASELINE);
+            return Err(Failure::usage(format!("the program alone takes {least}; raise --max-memory")));
+        }
+        let (files, mut memory) = (self.files.clone(), self.max_memory.map(|x| x - BASELINE));
+        let reading = spawn_blocking(move || files.open(&mut memory).map(|both| (both, memory)));
+        let late = |_| Failure::other("the job timed out while reading its inputs; raise --timeout");
+        let read = timeout(time_left.unwrap_or(Duration::MAX), reading).await.map_err(late)?;
+        let ([a, b], memory) = read.map_err(Failure::other)??;
+        say(format_args!("A: {}", a.description()));
+        say(format_args!("B: {}", b.description()));
+        Ok(([a, b], memory))
+    }
+
+    fn carry_names(&self, a: &Input, b: &Input, output: &mut Output) {
+        let names = |input: &Input, transposed: bool| {
+            let [rows, cols] = [input.row_names(), input.column_names()].map(|x| x.map(Vec::from));
+            if transposed { (cols, rows) } else { (rows, cols) }
+        };
+        let (rows, inner_a) = names(a, self.transpose_a);
+        let (inner_b, cols) = names(b, self.transpose_b);
+        output.names(rows, cols);
+        if let (Some(mut inner_a), Some(mut inner_b)) = (inner_a, inner_b)
+            && inner_a != inner_b
+        {
+            inner_a.sort_unstable();
+            inner_b.sort_unstable();
+            if inner_a == inner_b {
+                say("notice: A's columns and B's rows have the same names in another order; \
+                     they are multiplied by position, not by name");
+            }
+        }
+    }
+
+    /// Finds the usual mistakes before the work is done, not after.
+    fn check_report_path(&self) -> Result<(), Failure> {
+        let Some(path) = &self.report else { return Ok(()) };
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let problem = if path.is_dir() {
+            "is a directory; name a file in it"
+        } else if folder.is_some_and(|folder| !folder.is_dir()) {
+            "is in a directory that does not exist; create it first"
+        } else if path == self.output.as_deref().unwrap_or(Path::new("-")) {
+            "is where the product goes; choose another file"
+        } else {
+            return Ok(());
+        };
+        Err(Failure::usage(format!("--report {} {problem}", path.display())))
+    }
+
+    /// Adds the command's own time to the report, and writes it if asked.
+    fn save(&self, report: &mut Report, read: f64, started: Instant) -> Result<(), Failure> {
+        report.seconds.read += read;
+        report.seconds.total = started.elapsed().as_secs_f64();
+        let Some(path) = &self.report else { return Ok(()) };
+        let json = serde_json::to_string_pretty(report).map_err(Failure::other)?;
+        write_file(path, format!("{json}\n").as_bytes())
+    }
+}
+
+fn read_plan(path: &Path) -> Result<DegreeTable, Failure> {
+    load(&read_file("--plan", path, MAX_PLAN_BYTES)?)
+        .map_err(|error| Failure::usage(format!("{}: {error}", path.display())))
+}
+
+/// A decimal number, or a power such as `2^64` or `2^61-1`.
+fn modulus(text: &str) -> Result<u128, String> {
+    let power = || {
+        let (base, rest) = text.split_once('^')?;
+        let (exponent, offset) = rest.split_at(rest.find(['+', '-']).unwrap_or(rest.len()));
+        let power = base.parse::<u128>().ok()?.checked_pow(exponent.parse().ok()?)?;
+        power.checked_add_signed(if offset.is_empty() { 0 } else { offset.parse().ok()? })
+    };
+    let modulus = text.parse().ok().or_else(power).filter(|q| (2..=1 << 64).contains(q));
+    modulus.ok_or_else(|| "give a whole number from 2 to 2^64, such as 97 or 2^61-1".into())
+}

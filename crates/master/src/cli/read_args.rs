@@ -1,0 +1,92 @@
+//! The two input files, and the flags that say how to read them.
+
+use std::{path::PathBuf, sync::Arc};
+
+use clap::builder::BoolishValueParser as YesNo;
+use sgpd_matrix_io::{Decimal, Delimiter, Input, ReadOptions, open};
+use sgpd_net::parse_size;
+
+use super::Failure;
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Inputs")]
+pub struct ReadArgs {
+    /// The left matrix: .npy, .mtx, a text table, FILE.npz:NAME, FILE.safetensors:NAME, or -
+    #[arg(help_heading = "Arguments")]
+    a: PathBuf,
+    /// The right matrix
+    #[arg(help_heading = "Arguments")]
+    b: PathBuf,
+    /// Whether a table's first row is a header; --header-a and --header-b for one file
+    #[arg(long, value_name = "yes|no", value_parser = YesNo::new(), hide_possible_values = true)]
+    header: Option<bool>,
+    /// Whether its first column holds row names; also --row-names-a and --row-names-b
+    #[arg(long, value_name = "yes|no", value_parser = YesNo::new(), hide_possible_values = true)]
+    row_names: Option<bool>,
+    /// comma, semicolon, tab or space; also --delimiter-a and --delimiter-b
+    #[arg(long, value_name = "NAME")]
+    delimiter: Option<Delimiter>,
+    /// The decimal mark, point or comma; also --decimal-a and --decimal-b
+    #[arg(long, value_name = "NAME")]
+    decimal: Option<Decimal>,
+    /// What a sparse or compressed file may expand to [default: see docs/files.md]
+    #[arg(long, env = "SGPD_MAX_EXPANSION", value_name = "SIZE", value_parser = parse_size)]
+    max_expansion: Option<u64>,
+    #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
+    header_a: Option<bool>,
+    #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
+    header_b: Option<bool>,
+    #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
+    row_names_a: Option<bool>,
+    #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
+    row_names_b: Option<bool>,
+    #[arg(long, hide = true, value_name = "NAME")]
+    delimiter_a: Option<Delimiter>,
+    #[arg(long, hide = true, value_name = "NAME")]
+    delimiter_b: Option<Delimiter>,
+    #[arg(long, hide = true, value_name = "NAME")]
+    decimal_a: Option<Decimal>,
+    #[arg(long, hide = true, value_name = "NAME")]
+    decimal_b: Option<Decimal>,
+}
+
+impl ReadArgs {
+    /// Opens A and B. What they hold in memory is taken from `memory`.
+    pub fn open(&self, memory: &mut Option<u64>) -> Result<[Arc<Input>; 2], Failure> {
+        let forms = [
+            (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
+            (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
+        ];
+        let read = |side: usize, memory: Option<u64>| {
+            let (header, row_names, delimiter, decimal) = forms[side];
+            let options = ReadOptions::default()
+                .header(header.or(self.header))
+                .row_names(row_names.or(self.row_names))
+                .delimiter(delimiter.or(self.delimiter))
+                .decimal(decimal.or(self.decimal))
+                .max_expansion(self.max_expansion.unwrap_or(sgpd_matrix_io::DEFAULT_MAX_EXPANSION))
+                .max_memory(memory)
+                .flag_suffix(["-a", "-b"][side]);
+            open([&self.a, &self.b][side], &options).map(Arc::new)
+        };
+        let mut read_within = |side| {
+            let input = read(side, *memory)?;
+            *memory = memory.map(|left| left.saturating_sub(resident_bytes(&input)));
+            Ok::<_, Failure>(input)
+        };
+        if self.a == self.b && forms[0] == forms[1] {
+            let both = read_within(0)?;
+            return Ok([both.clone(), both]);
+        }
+        if [&self.a, &self.b].iter().all(|path| path.as_os_str() == "-") {
+            return Err(Failure::usage("stdin can be read one way only; save it to a file"));
+        }
+        Ok([read_within(0)?, read_within(1)?])
+    }
+}
+
+fn resident_bytes(input: &Input) -> u64 {
+    let source = input.source();
+    let (rows, cols) = source.shape();
+    if source.is_resident() { (rows * cols * source.dtype().size()) as u64 } else { 0 }
+}

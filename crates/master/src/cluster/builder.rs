@@ -1,0 +1,130 @@
+//! How a cluster is reached.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use sgpd_core::codes::MAX_WORKERS;
+use sgpd_net::{Credentials, available_memory};
+use sgpd_worker::Worker;
+
+use super::{
+    Cluster, Settings, Shared,
+    name::{Name, Resolver, system_resolver},
+    roster::Roster,
+};
+use crate::{Error, pool::Pool};
+
+/// Longer timeouts count as this, so that adding them to a clock cannot overflow.
+pub(crate) const FOREVER: Duration = Duration::from_secs(365 * 86_400);
+
+/// The settings of a [`Cluster`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ClusterBuilder {
+    tls_dir: Option<PathBuf>,
+    insecure: bool,
+    allow_shared_certificate: bool,
+    connect_timeout: Duration,
+    stall_timeout: Duration,
+    pub(super) resolver: Resolver,
+}
+
+impl Default for ClusterBuilder {
+    fn default() -> Self {
+        Self {
+            tls_dir: None,
+            insecure: false,
+            allow_shared_certificate: false,
+            connect_timeout: Duration::from_secs(3),
+            stall_timeout: Duration::from_secs(120),
+            resolver: system_resolver,
+        }
+    }
+}
+
+impl ClusterBuilder {
+    /// Uses mutual TLS, with the master's credentials in this folder.
+    pub fn tls_dir(self, dir: impl Into<PathBuf>) -> Self {
+        Self { tls_dir: Some(dir.into()), ..self }
+    }
+
+    /// Allows plain text beyond loopback, where whoever reads all links can decode everything.
+    pub fn insecure(self, insecure: bool) -> Self {
+        Self { insecure, ..self }
+    }
+
+    /// Tells workers apart by the id that they state, so that replicas can share a certificate.
+    /// A worker that lies about its id can then collect several shares.
+    pub fn allow_shared_certificate(self, allow: bool) -> Self {
+        Self { allow_shared_certificate: allow, ..self }
+    }
+
+    /// How long an unreachable worker is retried. The default is 3 seconds.
+    pub fn connect_timeout(self, timeout: Duration) -> Self {
+        Self { connect_timeout: timeout.min(FOREVER), ..self }
+    }
+
+    /// How long a link may show no progress, in bytes or in computing. The default is 2 minutes.
+    pub fn stall_timeout(self, timeout: Duration) -> Self {
+        Self { stall_timeout: timeout.min(FOREVER), ..self }
+    }
+
+    /// A cluster of workers given as `HOST:PORT`. A name with several addresses is several workers.
+    ///
+    /// It waits for none of them: each is reached when a product needs it.
+    pub async fn connect<I>(self, workers: I) -> Result<Cluster, Error>
+    where
+        I: IntoIterator<Item: AsRef<str>>,
+    {
+        self.build(workers, Vec::new())
+    }
+
+    /// A cluster of workers inside this process, reached by gRPC on loopback, without TLS.
+    ///
+    /// They add no privacy, and serve for trying things out.
+    pub async fn local(self, workers: usize) -> Result<Cluster, Error> {
+        if !(1..=MAX_WORKERS).contains(&workers) {
+            return Err(Error::input(format!("--local takes from 1 to {MAX_WORKERS} workers")));
+        }
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let mut embedded = Vec::new();
+        for _ in 0..workers {
+            let worker = Worker::builder().listen("127.0.0.1:0").threads(cores.div_ceil(workers));
+            embedded.push(worker.start().await.map_err(Error::system)?);
+        }
+        let addresses: Vec<String> = embedded.iter().map(|x| x.address().to_string()).collect();
+        Self { tls_dir: None, ..self }.build(addresses, embedded)
+    }
+
+    fn build<I>(self, workers: I, embedded: Vec<Worker>) -> Result<Cluster, Error>
+    where
+        I: IntoIterator<Item: AsRef<str>>,
+    {
+        if self.stall_timeout.is_zero() {
+            return Err(Error::input("--stall-timeout must be above zero; the default is 2m"));
+        }
+        let names = workers.into_iter().map(|typed| Name::parse(typed.as_ref(), self.resolver));
+        let names = names.collect::<Result<Vec<_>, _>>()?;
+        if names.is_empty() {
+            return Err(Error::input("the list of workers is empty; name them as HOST:PORT"));
+        }
+        let load = |dir: PathBuf| {
+            let credentials = Credentials::load(&dir)?;
+            credentials.check_master().map(|()| credentials)
+        };
+        let settings = Arc::new(Settings {
+            credentials: self.tls_dir.map(load).transpose().map_err(Error::input)?,
+            insecure: self.insecure,
+            allow_shared_certificate: self.allow_shared_certificate,
+            connect_timeout: self.connect_timeout,
+            stall_timeout: self.stall_timeout,
+        });
+        Ok(Cluster(Arc::new(Shared {
+            roster: Roster::new(names, settings.clone())?,
+            settings,
+            pool: Pool::new()?,
+            embedded,
+            memory: available_memory(),
+            plans: Default::default(),
+        })))
+    }
+}

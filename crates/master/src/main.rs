@@ -1,0 +1,7 @@
+//! The `sgpd-master` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

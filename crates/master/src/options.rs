@@ -1,0 +1,118 @@
+//! The settings of one product.
+
+use std::time::Duration;
+
+use crate::{DegreeTable, Family, Precision, Progress, Split};
+
+/// The settings of one product. Those that may be absent take a value or an `Option`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) colluding: usize,
+    pub(crate) stragglers: Option<usize>,
+    pub(crate) split: Option<Split>,
+    pub(crate) code: Family,
+    pub(crate) plan: Option<DegreeTable>,
+    pub(crate) precision: Option<Precision>,
+    pub(crate) modulus: Option<u128>,
+    pub(crate) transpose: [bool; 2],
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) max_memory: Option<u64>,
+    pub(crate) link_speed: Option<f64>,
+    pub(crate) worker_speed: Option<f64>,
+    pub(crate) progress: Option<Progress>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            colluding: 1,
+            stragglers: None,
+            split: None,
+            code: Family::Auto,
+            plan: None,
+            precision: None,
+            modulus: None,
+            transpose: [false; 2],
+            timeout: None,
+            max_memory: None,
+            link_speed: None,
+            worker_speed: None,
+            progress: None,
+        }
+    }
+}
+
+impl Options {
+    /// How many workers may pool what they see. The default is 1; 0 turns secrecy off.
+    pub fn colluding(self, colluding: usize) -> Self {
+        Self { colluding, ..self }
+    }
+
+    /// How many workers may be slow or dead. The default is 1, or 0 with a notice where there is
+    /// none to spare; with a split or a plan, it is 0.
+    pub fn stragglers(self, stragglers: impl Into<Option<usize>>) -> Self {
+        Self { stragglers: stragglers.into(), ..self }
+    }
+
+    /// Overrides the planner's split.
+    pub fn split(self, split: impl Into<Option<Split>>) -> Self {
+        Self { split: split.into(), ..self }
+    }
+
+    /// Overrides the planner's family of codes.
+    pub fn code(self, code: Family) -> Self {
+        Self { code, ..self }
+    }
+
+    /// Runs this table, if the checker passes it and it has the masks that `colluding` asks for.
+    pub fn plan(self, plan: impl Into<Option<DegreeTable>>) -> Self {
+        Self { plan: plan.into(), ..self }
+    }
+
+    /// Overrides the precision that the inputs' types call for.
+    pub fn precision(self, precision: impl Into<Option<Precision>>) -> Self {
+        Self { precision: precision.into(), ..self }
+    }
+
+    /// Multiplies integers modulo a number from 2 to 2^64.
+    pub fn modulus(self, modulus: impl Into<Option<u128>>) -> Self {
+        Self { modulus: modulus.into(), ..self }
+    }
+
+    /// Multiplies by A's transpose. A vector is its own transpose.
+    pub fn transpose_a(self, transpose: bool) -> Self {
+        Self { transpose: [transpose, self.transpose[1]], ..self }
+    }
+
+    /// Multiplies by B's transpose. A vector is its own transpose.
+    pub fn transpose_b(self, transpose: bool) -> Self {
+        Self { transpose: [self.transpose[0], transpose], ..self }
+    }
+
+    /// Limits the whole job's time. There is no limit by default.
+    pub fn timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
+        Self { timeout: timeout.into(), ..self }
+    }
+
+    /// Limits the bytes that the job allocates, embedded workers and a result in memory included.
+    /// A larger product runs in tiles. The default follows the machine's or container's memory.
+    pub fn max_memory(self, bytes: impl Into<Option<u64>>) -> Self {
+        Self { max_memory: bytes.into(), ..self }
+    }
+
+    /// Tells the planner the speed of the master's link.
+    pub fn link_speed(self, bytes_per_second: impl Into<Option<f64>>) -> Self {
+        Self { link_speed: bytes_per_second.into(), ..self }
+    }
+
+    /// Tells the planner the speed of one worker.
+    pub fn worker_speed(self, multiply_adds_per_second: impl Into<Option<f64>>) -> Self {
+        Self { worker_speed: multiply_adds_per_second.into(), ..self }
+    }
+
+    /// Lets `progress` follow the job.
+    pub fn progress(self, progress: Progress) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+}

@@ -1,0 +1,51 @@
+//! Why numbers cannot be multiplied as asked. No message holds an entry.
+
+use std::io;
+
+use sgpd_matrix::Dtype;
+
+use super::Precision;
+
+/// Why numbers cannot be multiplied as asked. Rows and columns count from 1.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum NumberError {
+    #[error("--modulus must be from 2 to 2^64")]
+    ModulusOutOfRange,
+    #[error("--modulus fixes the precision; drop --precision")]
+    ModulusWithPrecision,
+    #[error(
+        "an inner size of {inner} is too long for this modulus; cut the inner dimension into \
+         parts of at most {most} and add the results"
+    )]
+    InnerTooLong { inner: usize, most: u64 },
+    #[error("an input holds integers wider than 64 bits; convert it to float64 or reduce it")]
+    WideInput,
+    #[error("{matrix} holds {what} at row {row}, column {col}; replace or remove such entries")]
+    NotFinite { matrix: &'static str, what: &'static str, row: usize, col: usize },
+    #[error(
+        "--modulus needs integers, but {matrix} holds a float that is fractional or beyond 2^53 \
+         at row {row}, column {col}; save the matrix with an integer type"
+    )]
+    NotWhole { matrix: &'static str, row: usize, col: usize },
+    #[error(
+        "the exact integer product may not fit {precision} precision; {}",
+        match .enough {
+            Some(enough) => format!("use --precision {enough}"),
+            None => "no precision is enough, so use --modulus or convert an input to floats".into(),
+        }
+    )]
+    IntegerOverflow { precision: Precision, enough: Option<Precision> },
+    #[error(
+        "the product is beyond the range of {dtype}; {}",
+        if *.dtype == Dtype::F32 {
+            "use --precision double for a float64 result"
+        } else {
+            "scale an input down"
+        }
+    )]
+    FloatOverflow { dtype: Dtype },
+    #[error("cannot read {matrix}: {source}")]
+    Read { matrix: &'static str, source: io::Error },
+}
