@@ -47,7 +47,12 @@ impl Product {
         bands.into_par_iter().enumerate().for_each(|(index, parts)| {
             let rows: Vec<&[u64]> = answers.iter().map(|answer| &answer[index * band..]).collect();
             for (block, out) in parts.into_iter().enumerate() {
-                combine(modulus, decoding.weights(block / split.d(), block % split.d()), &rows, out);
+                combine(
+                    modulus,
+                    decoding.weights(block / split.d(), block % split.d()),
+                    &rows,
+                    out,
+                );
             }
         });
         Ok(product)

@@ -49,7 +49,15 @@ impl Encoder {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Self {
         let weights = (0..code.workers()).map(|_| Default::default()).collect();
-        Self { code, prime, tile, key: Key::new(rng), weights, cache_bytes, cache: Mutex::default() }
+        Self {
+            code,
+            prime,
+            tile,
+            key: Key::new(rng),
+            weights,
+            cache_bytes,
+            cache: Mutex::default(),
+        }
     }
 
     /// The modulus of the shares.

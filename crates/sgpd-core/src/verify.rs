@@ -57,10 +57,11 @@ impl Probe {
     pub fn accepts(&self, product: &Product) -> bool {
         let (t, d) = (product.split.t(), product.split.d());
         let (rows, cols) = (self.left.len() / t, self.right.len() / d);
-        let blocks = product.words.chunks((rows * cols).max(1)).enumerate().map(|(index, words)| {
-            let left = &self.left[index / d * rows..][..rows];
-            bilinear(self.modulus, left, words, &self.right[index % d * cols..][..cols])
-        });
+        let blocks =
+            product.words.chunks((rows * cols).max(1)).enumerate().map(|(index, words)| {
+                let left = &self.left[index / d * rows..][..rows];
+                bilinear(self.modulus, left, words, &self.right[index % d * cols..][..cols])
+            });
         blocks.fold(0, |x, y| self.modulus.add(x, y)) == self.expected
     }
 }

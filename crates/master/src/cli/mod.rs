@@ -24,8 +24,10 @@ use tokio::runtime::Runtime;
 /// Multiplies private matrices on workers that may be slow, dead, nosy or lying.
 #[derive(Parser)]
 #[command(name = "sgpd-master", version)]
-#[command(after_help = "Exit codes: 0 done; 2 bad usage or input; 3 the cluster could not deliver \
-                        a verified product; 130 interrupted; 1 anything else.")]
+#[command(
+    after_help = "Exit codes: 0 done; 2 bad usage or input; 3 the cluster could not deliver \
+                        a verified product; 130 interrupted; 1 anything else."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -144,11 +144,14 @@ impl Args {
     ) -> Result<([Arc<Input>; 2], Option<u64>), Failure> {
         if self.max_memory.is_some_and(|limit| limit <= BASELINE) {
             let least = format_size(BASELINE);
-            return Err(Failure::usage(format!("the program alone takes {least}; raise --max-memory")));
+            return Err(Failure::usage(format!(
+                "the program alone takes {least}; raise --max-memory"
+            )));
         }
         let (files, mut memory) = (self.files.clone(), self.max_memory.map(|x| x - BASELINE));
         let reading = spawn_blocking(move || files.open(&mut memory).map(|both| (both, memory)));
-        let late = |_| Failure::other("the job timed out while reading its inputs; raise --timeout");
+        let late =
+            |_| Failure::other("the job timed out while reading its inputs; raise --timeout");
         let read = timeout(time_left.unwrap_or(Duration::MAX), reading).await.map_err(late)?;
         let ([a, b], memory) = read.map_err(Failure::other)??;
         say(format_args!("A: {}", a.description()));

@@ -29,7 +29,7 @@ pub struct ReadArgs {
     /// The decimal mark, point or comma; also --decimal-a and --decimal-b
     #[arg(long, value_name = "NAME")]
     decimal: Option<Decimal>,
-    /// What a sparse or compressed file may expand to [default: see docs/files.md]
+    /// What a sparse or compressed file may expand to [default: 4GiB]
     #[arg(long, env = "SGPD_MAX_EXPANSION", value_name = "SIZE", value_parser = parse_size)]
     max_expansion: Option<u64>,
     #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]

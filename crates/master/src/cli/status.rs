@@ -20,7 +20,8 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<(), Failure> {
     let unnamed = || Failure::usage("no cluster is named; use --workers or --workers-file");
     let workers = args.cluster.workers()?.ok_or_else(unnamed)?;
-    let all = block_on(async { Ok(args.cluster.builder().connect(workers).await?.status().await?) })?;
+    let all =
+        block_on(async { Ok(args.cluster.builder().connect(workers).await?.status().await?) })?;
     if args.json {
         print(&format!("{:#}\n", all.iter().map(as_json).collect::<Value>()))?;
     } else {

@@ -21,7 +21,9 @@ pub(crate) use link::{Settings, Unreachable};
 pub(crate) use roster::Member;
 pub use status::{WorkerInfo, WorkerStatus};
 
-use crate::{Assembly, Error, Matrix, Options, Report, Sink, Source, error::Blame, job, pool::Pool};
+use crate::{
+    Assembly, Error, Matrix, Options, Report, Sink, Source, error::Blame, job, pool::Pool,
+};
 
 /// Workers to multiply on. Connections stay open between products, and are made again when lost.
 ///

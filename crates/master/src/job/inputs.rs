@@ -18,7 +18,8 @@ pub(super) struct Inputs {
 impl Inputs {
     pub fn new([a, b]: [Arc<dyn Source>; 2], transpose: [bool; 2]) -> Result<Self, Error> {
         let vector = [a.is_vector(), b.is_vector()];
-        let turn = |source, turn: bool| if turn { Arc::new(Transposed(source)) as _ } else { source };
+        let turn =
+            |source, turn: bool| if turn { Arc::new(Transposed(source)) as _ } else { source };
         // A vector stands as a column, so on the left it is laid down.
         let a = turn(a, transpose[0] || vector[0]);
         let b = turn(b, transpose[1] && !vector[1]);

@@ -87,14 +87,15 @@ impl<'a> Planner<'a> {
         }
         speeds = options.link_speed.map_or(speeds, |speed| speeds.link(speed));
         speeds = options.worker_speed.map_or(speeds, |speed| speeds.worker(speed));
-        let request = Request::new(Shape::new(rows.max(1), inner.max(1), cols.max(1)), members.len())
-            .colluding(options.colluding)
-            .stragglers(options.stragglers)
-            .split(options.split)
-            .family(options.code)
-            .table(options.plan.clone())
-            .primes(self.footprint.primes)
-            .speeds(speeds);
+        let request =
+            Request::new(Shape::new(rows.max(1), inner.max(1), cols.max(1)), members.len())
+                .colluding(options.colluding)
+                .stragglers(options.stragglers)
+                .split(options.split)
+                .family(options.code)
+                .table(options.plan.clone())
+                .primes(self.footprint.primes)
+                .speeds(speeds);
         match self.cluster.plan(request.clone().worker_memory(worker_memory)).await? {
             // Tiles will make the shares fit.
             Err(PlanError::WorkerMemory { .. }) => self.cluster.plan(request).await,

@@ -68,7 +68,8 @@ impl Job<'_> {
         let _clock = self.ledger.clock(|seconds| &mut seconds.read);
         let origin = Shape::new(rows.start, inner.start, cols.start);
         let (a, b, scaling) = (self.inputs.a.clone(), self.inputs.b.clone(), self.scaling.clone());
-        let read = move || rayon::join(|| a.read(rows, inner.clone()), || b.read(inner.clone(), cols));
+        let read =
+            move || rayon::join(|| a.read(rows, inner.clone()), || b.read(inner.clone(), cols));
         let (a, b) = self.cluster.pool.run(read).await?;
         Ok(Tile::new(scaling, a.map_err(Blame::blame)?, b.map_err(Blame::blame)?, origin))
     }

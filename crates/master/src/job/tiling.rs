@@ -66,7 +66,8 @@ impl Layout {
     fn padded(&self) -> [f64; 3] {
         let (whole, tile, parts) = (sides(self.whole), sides(self.tile), parts(&self.code));
         let sum = |n: usize| {
-            whole[n] / tile[n] * tile[n].div_ceil(parts[n]) + (whole[n] % tile[n]).div_ceil(parts[n])
+            whole[n] / tile[n] * tile[n].div_ceil(parts[n])
+                + (whole[n] % tile[n]).div_ceil(parts[n])
         };
         [0, 1, 2].map(|n| sum(n) as f64)
     }
@@ -101,7 +102,8 @@ impl Footprint {
         // Inputs in memory may be mapped or swapped, so they never take the last quarter.
         let machine = (cluster.memory as f64 - held).max(cluster.memory as f64 / 4.0);
         let limit = max_memory.map_or(machine, |limit| limit as f64);
-        let result = if result_is_resident { m * n * arithmetic.result().size() as f64 } else { 0.0 };
+        let result =
+            if result_is_resident { m * n * arithmetic.result().size() as f64 } else { 0.0 };
         if result > limit {
             return Err(Error::input(format!(
                 "the {m}×{n} result takes {}, and the job has {} of memory; write it to a .npy \

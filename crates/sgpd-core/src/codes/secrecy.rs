@@ -19,7 +19,8 @@ const MAX_SET_SIZE: usize = 16;
 pub(crate) fn sets_within(workers: usize, colluding: usize, budget: u64) -> bool {
     // The partial results C(workers − colluding + k, k) only grow, and the divisions are exact.
     let rest = workers.saturating_sub(colluding) as u128;
-    let grow = |sets: u128, k| Some(sets * (rest + k) / k).filter(|&sets| sets <= budget.into());
+    let grow =
+        |sets: u128, k| Some(sets * (rest + k) / k).filter(|&sets| sets <= u128::from(budget));
     colluding <= MAX_SET_SIZE && (1..=colluding as u128).try_fold(1, grow).is_some()
 }
 
