@@ -27,7 +27,6 @@ pub struct CodeArgs {
 }
 
 impl CodeArgs {
-    #[allow(dead_code)]
     pub fn speeds(&self, default: Speeds) -> Speeds {
         let speeds = self.link_speed.map_or(default, |speed| default.link(speed));
         self.worker_speed.map_or(speeds, |speed| speeds.worker(speed))

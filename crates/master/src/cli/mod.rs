@@ -4,9 +4,11 @@ mod certs;
 mod cluster_args;
 mod code_args;
 mod multiply;
+mod plan;
 mod progress_bar;
 mod read_args;
 mod status;
+mod tradeoff;
 
 use std::{
     fmt::Display,
@@ -41,6 +43,10 @@ struct Cli {
 enum Command {
     /// Multiply two matrix files on a cluster
     Multiply(Box<multiply::Args>),
+    /// Compare codes and splits for a product, or check and save one
+    Plan(plan::Args),
+    /// Chart communication load against recovery threshold
+    Tradeoff(tradeoff::Args),
     /// Make a certificate authority, and keys for the master and each worker
     Certs(certs::Args),
     /// Show whether each worker can be used, and its limits
@@ -62,6 +68,8 @@ pub fn main() -> ExitCode {
     sgpd_net::init_logging(format, if logs_json() { "info" } else { "error" });
     let outcome = match cli.command {
         Command::Multiply(args) => multiply::run(*args),
+        Command::Plan(args) => plan::run(args),
+        Command::Tradeoff(args) => tradeoff::run(args),
         Command::Certs(args) => certs::run(&args),
         Command::Status(args) => status::run(&args),
         Command::Completions { shell } => {

@@ -205,7 +205,7 @@ impl Args {
     }
 }
 
-fn read_plan(path: &Path) -> Result<DegreeTable, Failure> {
+pub(super) fn read_plan(path: &Path) -> Result<DegreeTable, Failure> {
     load(&read_file("--plan", path, MAX_PLAN_BYTES)?)
         .map_err(|error| Failure::usage(format!("{}: {error}", path.display())))
 }

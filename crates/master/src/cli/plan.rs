@@ -1,0 +1,290 @@
+//! `sgpd-master plan`: compares codes for a product, or shows one table.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+use sgpd_core::{
+    codes::{Code, DegreeTable},
+    numbers::Precision,
+    plan::{self, Plan, Request, Speeds},
+};
+use sgpd_kernel::{Shape, memory_needed};
+use sgpd_net::{format_size, parse_size};
+
+use super::{Failure, code_args::CodeArgs, multiply::read_plan, print, say, write_file};
+
+/// How many plans are listed side by side.
+const CANDIDATES: usize = 5;
+
+/// The options of `plan`.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The size of the cluster; optional with --split or --plan
+    #[arg(long, value_name = "P", required_unless_present_any = ["split", "plan"])]
+    num_workers: Option<usize>,
+
+    /// A is ROWS×INNER and B is INNER×COLS; optional with --split or --plan
+    #[arg(
+        long,
+        value_name = "ROWS,INNER,COLS",
+        value_parser = parse_shape,
+        required_unless_present_any = ["split", "plan"]
+    )]
+    shape: Option<Shape>,
+
+    /// Check and show a saved plan, or a table in JSON
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
+
+    /// The memory of each worker, such as 4GiB [default: no limit]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    #[arg(requires_all = ["shape", "num_workers"])]
+    worker_memory: Option<u64>,
+
+    /// single, double or extended: one, two or three primes
+    #[arg(long, default_value = "double")]
+    precision: Precision,
+
+    /// Print the chosen plan, exponents included, as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Write the chosen plan, for `multiply --plan`
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+
+    #[command(flatten)]
+    code: CodeArgs,
+}
+
+/// Runs the command.
+pub fn run(args: Args) -> Result<(), Failure> {
+    let given = args.plan.as_deref().map(read_plan).transpose()?;
+    let speeds = args.code.speeds(Speeds::default());
+    let (table, text) = match args.shape.zip(args.num_workers) {
+        Some((shape, workers)) => {
+            let count = if args.json { 1 } else { CANDIDATES };
+            let request = args.request(shape, workers, given).speeds(speeds);
+            let plans = request.candidates(count).map_err(Failure::usage)?;
+            plans[0].notices().iter().for_each(|notice| say(format_args!("note: {notice}")));
+            let table = plans[0].code().table().clone();
+            let text = if args.json {
+                let estimates = estimates(&plans[0], speeds.local_seconds(shape));
+                to_json(&table, args.shape, estimates)
+            } else {
+                compare(&plans, shape, workers, args.precision, speeds)
+            };
+            (table, text)
+        }
+        None => {
+            let table = args.table_alone(given)?;
+            let text = if args.json {
+                to_json(&table, args.shape, Vec::new())
+            } else {
+                describe(&table, args.shape)
+            };
+            (table, text)
+        }
+    };
+    if let Some(path) = &args.save {
+        write_file(path, &plan::save(&table))?;
+    }
+    print(&text)
+}
+
+impl Args {
+    fn request(&self, shape: Shape, workers: usize, given: Option<DegreeTable>) -> Request {
+        Request::new(shape, workers)
+            .colluding(self.code.colluding)
+            .stragglers(self.code.stragglers)
+            .split(self.code.split)
+            .family(self.code.code)
+            .table(given)
+            .primes(self.precision.primes())
+            .worker_memory(self.worker_memory)
+    }
+
+    /// Without both a shape and a cluster there are no times to compare, so the split's shortest
+    /// table stands for it.
+    fn table_alone(&self, given: Option<DegreeTable>) -> Result<DegreeTable, Failure> {
+        let CodeArgs { colluding, split, code: family, .. } = self.code;
+        let stragglers = self.code.stragglers.unwrap_or(0);
+        let table = match (given, split) {
+            (Some(table), _) => {
+                let least =
+                    || plan::least_workers(colluding, stragglers, split, family, Some(&table));
+                let workers = self.num_workers.map_or_else(least, Ok).map_err(Failure::usage)?;
+                let request = self.request(Shape::new(1, 1, 1), workers, Some(table.clone()));
+                request.best().map_err(Failure::usage)?;
+                say(format_args!(
+                    "note: the table decodes and passes the checker on {workers} workers"
+                ));
+                table
+            }
+            (None, Some(split)) => {
+                let table =
+                    plan::shortest_table(split, colluding, stragglers, family, self.num_workers)
+                        .map_err(Failure::usage)?;
+                let least = table.recovery_threshold() + stragglers;
+                if self.num_workers.is_none()
+                    && let Err(error) = Code::check(table.clone(), least)
+                {
+                    let remedy = "--num-workers gives one that can";
+                    say(format_args!("note: this table cannot run, but {remedy}: {error}"));
+                }
+                table
+            }
+            (None, None) => {
+                return Err(Failure::usage("give --shape and --num-workers, or --split"));
+            }
+        };
+        if table.colluding() == 0 {
+            say("note: secrecy is off: with 0 colluding, workers see unmasked data");
+        }
+        Ok(table)
+    }
+}
+
+pub(super) fn parse_shape(text: &str) -> Result<Shape, String> {
+    let sizes: Result<Vec<usize>, _> = text.split(',').map(|size| size.trim().parse()).collect();
+    match sizes.as_deref() {
+        Ok(&[rows, inner, cols]) => Ok(Shape::new(rows, inner, cols)),
+        _ => Err("write three whole numbers as ROWS,INNER,COLS, such as 4096,1024,4096".into()),
+    }
+}
+
+/// The field elements that the master must download, for each prime.
+pub(super) fn communication_load(table: &DegreeTable, shape: Shape) -> u64 {
+    let block = table.split().block(shape);
+    [block.rows, block.cols, table.recovery_threshold()]
+        .into_iter()
+        .fold(1, |load: u64, factor| load.saturating_mul(factor as u64))
+}
+
+type Entries = Vec<(&'static str, serde_json::Value)>;
+
+fn estimates(plan: &Plan, local: f64) -> Entries {
+    let time = plan.estimate();
+    let seconds = json!({
+        "encode": time.encode, "upload": time.upload, "compute": time.compute,
+        "download": time.download, "decode": time.decode, "total": time.total, "local": local,
+    });
+    vec![
+        ("workers", json!(plan.code().workers())),
+        ("stragglers", json!(plan.stragglers())),
+        ("estimated_seconds", seconds),
+    ]
+}
+
+/// One key a line, so that a table is easy to edit.
+fn to_json(table: &DegreeTable, shape: Option<Shape>, more: Entries) -> String {
+    let split = table.split();
+    let mut entries = vec![
+        ("code", json!(table.name())),
+        ("split", json!([split.t(), split.s(), split.d()])),
+        ("colluding", json!(table.colluding())),
+        ("recovery_threshold", json!(table.recovery_threshold())),
+    ];
+    entries
+        .extend(shape.map(|shape| ("communication_load", json!(communication_load(table, shape)))));
+    entries.extend(more);
+    let head: String =
+        entries.iter().map(|(key, value)| format!("  \"{key}\": {value},\n")).collect();
+    let exponents = exponents(table).map(|(key, value)| format!("    \"{key}\": {value}"));
+    format!("{{\n{head}  \"exponents\": {{\n{}\n  }}\n}}\n", exponents.join(",\n"))
+}
+
+fn exponents(table: &DegreeTable) -> [(&'static str, serde_json::Value); 6] {
+    let mut all = json!(table);
+    ["a", "b", "masks_a", "masks_b", "period", "decoding"].map(|key| (key, all[key].take()))
+}
+
+fn describe(table: &DegreeTable, shape: Option<Shape>) -> String {
+    let mut lines = vec![
+        ("code", table.name().to_owned()),
+        ("split", table.split().to_string()),
+        ("colluding", table.colluding().to_string()),
+        ("recovery threshold", table.recovery_threshold().to_string()),
+    ];
+    if let Some(shape) = shape {
+        let load = communication_load(table, shape);
+        lines.push(("communication load", format!("{load} field elements for each prime")));
+    }
+    for (key, value) in exponents(table).into_iter().filter(|(_, value)| !value.is_null()) {
+        lines.push((key, value.as_str().map_or_else(|| value.to_string(), str::to_owned)));
+    }
+    lines.iter().map(|(name, value)| format!("{name:<20}{value}\n")).collect()
+}
+
+fn compare(
+    plans: &[Plan],
+    shape: Shape,
+    workers: usize,
+    precision: Precision,
+    speeds: Speeds,
+) -> String {
+    let primes = precision.primes() as f64;
+    let size = |words: f64| format_size((8.0 * primes * words) as u64);
+    let header = [
+        "code",
+        "split",
+        "threshold",
+        "spare",
+        "upload",
+        "download",
+        "work/worker",
+        "memory",
+        "time",
+    ];
+    let mut rows = vec![header.map(str::to_owned)];
+    for plan in plans {
+        let (code, block) = (plan.code(), plan.code().split().block(shape));
+        let [m, k, n] = [block.rows, block.inner, block.cols].map(|n| n as f64);
+        rows.push([
+            code.name().to_owned(),
+            code.split().to_string(),
+            code.recovery_threshold().to_string(),
+            (code.workers() - code.recovery_threshold()).to_string(),
+            size(code.workers() as f64 * (m * k + k * n)),
+            size(plan.communication_load() as f64),
+            format!("{:.1e}", primes * m * k * n),
+            format_size(memory_needed(block)),
+            duration(plan.estimate().total),
+        ]);
+    }
+    let Shape { rows: m, inner: k, cols: n } = shape;
+    let mut text = format!(
+        "{m}×{k} times {k}×{n} on {workers} workers, {} colluding, {} straggling, \
+         {precision} precision\n\n",
+        plans[0].code().colluding(),
+        plans[0].stragglers(),
+    );
+    for row in &rows {
+        for (column, cell) in row.iter().enumerate() {
+            let width = rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
+            text +=
+                &if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") };
+        }
+        text.push('\n');
+    }
+    let (time, local) = (plans[0].estimate(), speeds.local_seconds(shape));
+    let [encode, upload, compute, download, decode] =
+        [time.encode, time.upload, time.compute, time.download, time.decode].map(duration);
+    let verdict = if local < time.total { "quicker" } else { "slower" };
+    text + &format!(
+        "\nWork is in multiply-adds, and times are estimates. The first row is the choice:\n\
+         encode {encode}, upload {upload}, compute {compute}, download {download}, decode {decode}.\n\
+         Multiplying locally would take about {}, which is {verdict}.\n",
+        duration(local)
+    )
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds {
+        ..1e-3 => format!("{:.0}us", seconds * 1e6),
+        ..1.0 => format!("{:.1}ms", seconds * 1e3),
+        ..100.0 => format!("{seconds:.2}s"),
+        ..1e7 => format!("{seconds:.0}s"),
+        _ => format!("{seconds:.1e}s"),
+    }
+}
