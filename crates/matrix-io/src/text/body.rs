@@ -196,8 +196,13 @@ impl<'a> Body<'a> {
             cells.next();
         }
         for (column, to) in (skip..).zip(bits) {
-            let cell = cells.next().ok_or_else(|| stop(column, Cause::Width))?;
-            let number = cell.number(mark).ok_or_else(|| stop(column, Cause::NotANumber(cell)))?;
+            let number = match cells.bare_number(mark) {
+                Some(number) => number,
+                None => {
+                    let cell = cells.next().ok_or_else(|| stop(column, Cause::Width))?;
+                    cell.number(mark).ok_or_else(|| stop(column, Cause::NotANumber(cell)))?
+                }
+            };
             *to = convert(number).ok_or_else(|| stop(column, Cause::Unfit(number)))?;
         }
         match cells.position(|cell| !cell.text.is_empty()) {

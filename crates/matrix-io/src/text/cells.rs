@@ -59,6 +59,25 @@ pub(super) fn cells(record: &str, delimiter: Delimiter) -> Cells<'_> {
     Cells { rest: Some(record), delimiter }
 }
 
+impl Cells<'_> {
+    /// Takes the next cell if it is a bare number, reading its bytes once.
+    #[inline(always)]
+    pub fn bare_number(&mut self, mark: Decimal) -> Option<Number> {
+        if (self.delimiter, mark) == (Delimiter::Comma, Decimal::Comma) {
+            return None;
+        }
+        let rest = self.rest?;
+        let rest = &rest[rest.bytes().take_while(|&byte| byte == b' ').count()..];
+        let (number, len) = number::leading(rest.as_bytes(), mark)?;
+        self.rest = match rest.as_bytes().get(len) {
+            None => None,
+            Some(&byte) if byte == self.delimiter.byte() => Some(&rest[len + 1..]),
+            Some(_) => return None,
+        };
+        Some(number)
+    }
+}
+
 impl<'a> Iterator for Cells<'a> {
     type Item = Cell<'a>;
 

@@ -57,6 +57,9 @@ fn is_mistyped(text: &str) -> bool {
 /// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024-01`, `2024Q1`, `12:30`, with anything after a space.
 fn is_date(text: &str) -> bool {
     let date = text.split([' ', 'T']).next().unwrap_or_default();
+    if date.len() > 24 {
+        return false;
+    }
     let lengths = |separator: &str| -> Vec<usize> {
         let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
         date.split(separator)

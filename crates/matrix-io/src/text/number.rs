@@ -6,8 +6,8 @@ use crate::{
     error::{Error, quoted},
 };
 
-const POWERS_OF_TEN: [f64; 16] =
-    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+/// Bytes of a number with a decimal comma that are respelled on the stack.
+const SHORT: usize = 32;
 
 /// The value of a cell. It has no `Debug`, so that no entry reaches a log.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,8 +22,8 @@ pub(super) enum Number {
 /// Reads a cell with the given decimal mark. `spaced` lets plain spaces group digits.
 #[inline]
 pub(super) fn parse(text: &str, mark: Decimal, spaced: bool) -> Option<Number> {
-    let point = if mark == Decimal::Point { b'.' } else { b',' };
-    ungrouped(text, point).or_else(|| localised(text, mark, spaced))
+    let whole = leading(text.as_bytes(), mark).filter(|&(_, len)| len == text.len());
+    whole.map(|(number, _)| number).or_else(|| localised(text, mark, spaced))
 }
 
 /// Whether a cell is a number under either decimal mark.
@@ -33,54 +33,44 @@ pub(super) fn is_number(text: &str, spaced: bool) -> bool {
 
 /// Reads the spelling that programs write: ASCII, a decimal point and no grouping.
 fn plain(text: &str) -> Option<Number> {
-    ungrouped(text, b'.')
+    let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
+    if digits.len() > 19 && digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Some(text.parse().map_or_else(|_| huge(text), Number::Integer));
+    }
+    let (number, len) = leading(text.as_bytes(), Decimal::Point)?;
+    (len == text.len()).then_some(number)
 }
 
-#[inline]
-fn ungrouped(text: &str, point: u8) -> Option<Number> {
-    let (negative, body) = match text.as_bytes() {
-        [b'-', rest @ ..] => (true, rest),
-        [b'+', rest @ ..] => (false, rest),
-        all => (false, all),
+/// The ungrouped number that `bytes` starts with, and its length. It may give up on a long one.
+///
+/// Nearly every entry of a large table is read by this alone.
+#[inline(always)]
+pub(super) fn leading(bytes: &[u8], mark: Decimal) -> Option<(Number, usize)> {
+    let first = *bytes.first()?;
+    let start = usize::from(first == b'-') + usize::from(first == b'+');
+    let (mut end, mut value) = (start, 0u64);
+    while let Some(digit @ 0..=9) = bytes.get(end).map(|byte| byte.wrapping_sub(b'0')) {
+        value = value.wrapping_mul(10).wrapping_add(digit.into());
+        end += 1;
+    }
+    let float = |bytes: &[u8]| {
+        fast_float2::parse_partial(bytes).ok().map(|(x, len)| (Number::Float(x), len))
     };
-    let (whole, value) = digits(body, 0);
-    match &body[whole..] {
-        [] if whole == 0 => None,
+    match (bytes.get(end), mark) {
+        (Some(b'.'), Decimal::Point) | (Some(b'e' | b'E'), _) => float(bytes),
+        (Some(b','), Decimal::Comma) if bytes.get(end + 1)?.is_ascii_digit() => {
+            let (mut copy, len) = ([0; SHORT], bytes.len().min(SHORT));
+            copy[..len].copy_from_slice(&bytes[..len]);
+            *copy.get_mut(end)? = b'.';
+            float(&copy)
+        }
         // 19 digits stay below 2^64, so nothing wrapped.
-        [] if whole <= 19 => {
-            Some(Number::Integer(if negative { -i128::from(value) } else { value.into() }))
+        _ if (1..=19).contains(&(end - start)) => {
+            let sign = if first == b'-' { -1 } else { 1 };
+            Some((Number::Integer(sign * i128::from(value)), end))
         }
-        [] => Some(text.parse().map_or_else(|_| huge(text), Number::Integer)),
-        [mark, fraction @ ..] if *mark == point => {
-            // 15 digits and their power of ten are exact floats, so one division rounds correctly.
-            if body.len() <= 16 && !fraction.is_empty() {
-                let (len, value) = digits(fraction, value);
-                if len == fraction.len() {
-                    let magnitude = value as i64 as f64 / POWERS_OF_TEN[len];
-                    return Some(Number::Float(if negative { -magnitude } else { magnitude }));
-                }
-            }
-            match point {
-                b'.' => text.parse().ok().map(Number::Float),
-                _ if fraction.is_empty() => None,
-                _ => text.replacen(',', ".", 1).parse().ok().map(Number::Float),
-            }
-        }
-        [b'e' | b'E', ..] => text.parse().ok().map(Number::Float),
-        // Among these are "inf" and "nan", which the standard parser accepts.
         _ => None,
     }
-}
-
-/// How many digits `bytes` starts with, and `value` with them appended, modulo 2^64.
-#[inline]
-fn digits(bytes: &[u8], mut value: u64) -> (usize, u64) {
-    let mut len = 0;
-    while let Some(digit @ 0..=9) = bytes.get(len).map(|byte| byte.wrapping_sub(b'0')) {
-        value = value.wrapping_mul(10).wrapping_add(digit.into());
-        len += 1;
-    }
-    (len, value)
 }
 
 #[cold]
