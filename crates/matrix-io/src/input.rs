@@ -179,7 +179,7 @@ fn foreign_format(head: &[u8]) -> Option<&'static str> {
         (b"\x80\x05\x95", "a Python pickle"),
         (b"\x28\xb5\x2f\xfd", "zstd compression"),
         (b"\xfd7zXZ", "xz compression"),
-        (b"BZh91AY", "bzip2 compression"),
+        (b"BZh91AY&SY", "bzip2 compression"),
     ];
     SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|&(_, name)| name)
 }

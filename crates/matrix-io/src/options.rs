@@ -178,10 +178,9 @@ impl ReadOptions {
     pub(crate) fn check_memory(&self, bytes: u64) -> Result<()> {
         match self.max_memory {
             Some(limit) if bytes > limit => Err(Error::bad(format!(
-                "it must be held whole, which takes at least {} where the limit is {}; \
-                 convert it to a .npy file, which is read piece by piece, or raise --max-memory",
-                size(bytes),
-                size(limit)
+                "it must be held whole, which takes {}; convert it to a .npy file, which is read \
+                 piece by piece, or raise --max-memory",
+                excess(bytes, limit)
             ))),
             _ => Ok(()),
         }
@@ -193,11 +192,17 @@ impl ReadOptions {
             return Ok(());
         }
         Err(Error::bad(format!(
-            "it expands to at least {} where the limit is {}; if that is intended, raise \
-             --max-expansion",
-            size(bytes),
-            size(self.max_expansion)
+            "it expands to {}; if that is intended, raise --max-expansion",
+            excess(bytes, self.max_expansion)
         )))
+    }
+}
+
+/// Streams are read only one byte past a limit, so their size is unknown.
+fn excess(bytes: u64, limit: u64) -> String {
+    match (size(bytes), size(limit)) {
+        (bytes, limit) if bytes == limit => format!("more than the limit of {limit}"),
+        (bytes, limit) => format!("at least {bytes} where the limit is {limit}"),
     }
 }
 

@@ -57,6 +57,12 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
         Space if 2 * splits(Space) <= rows.len() && !last_splits(&Space) => single,
         _ => best,
     };
+    if options.decimal.is_none() && delimiter == Semicolon && only_ends_rows(&rows) {
+        return Err(Error::bad(format!(
+            "its semicolons may end rows of several numbers, or follow one number each; remove \
+             them, or pass {flag} semicolon for one number a line"
+        )));
+    }
     if options.decimal.is_none() && might_be_one_column(records, &rows, delimiter) {
         let decimal = options.flag("decimal");
         return Err(Error::bad(format!(
@@ -78,7 +84,7 @@ fn fit(row: &str, delimiter: Delimiter) -> usize {
     for cell in cells {
         match cell.kind() {
             Kind::Number => numbers += 1,
-            Kind::Empty => {}
+            Kind::Empty => continue,
             Kind::Suspect if !cell.text.contains([',', ';', '\t', ' ', '|']) => {}
             _ => return 0,
         }
@@ -92,6 +98,13 @@ fn fit(row: &str, delimiter: Delimiter) -> usize {
         Kind::Text if !matches!(delimiter, Comma | Space) => 2,
         _ => 1,
     }
+}
+
+/// Whether the rows are like `1,2;` or `100 200;`, as typed for MATLAB.
+fn only_ends_rows(rows: &[&str]) -> bool {
+    let mut rows = rows.iter().map(|row| row.trim().trim_end_matches(';'));
+    !rows.clone().any(|row| row.contains(';'))
+        && rows.any(|row| row.contains([',', ' ']) && is_number(row, true))
 }
 
 /// Whether every line is also one number with a comma, and something speaks for that reading.
@@ -114,7 +127,9 @@ fn might_be_one_column(records: &Records, rows: &[&str], delimiter: Delimiter) -
     let grouped = |(left, _): (&str, &str)| {
         left.contains(char::is_whitespace) && parse(left, Decimal::Comma, true).is_some()
     };
+    let has_point = |(left, _): (&str, &str)| left.contains('.');
     pairs().any(grouped)
+        || (pairs().any(has_point) && !pairs().all(has_point))
         || (pairs().any(|(_, right)| padded(right) && !right.contains('.'))
             && !pairs().any(|(left, _)| padded(left)))
 }

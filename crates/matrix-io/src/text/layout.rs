@@ -15,6 +15,9 @@ use crate::{
     error::{Error, Result},
 };
 
+/// Lines of export details that are searched for a header below them.
+const MAX_DETAILS: usize = 64;
+
 pub(super) struct Layout<'a> {
     pub delimiter: Delimiter,
     /// Empty columns left of the table.
@@ -43,7 +46,7 @@ pub(super) fn detect<'a>(
 ) -> Result<Layout<'a>> {
     let table = Table::measure(records, delimiter, options);
     let rows = &records.rows[..];
-    let Some(first) = rows.iter().position(|row| table.is_numeric(row)) else {
+    let Some(first) = table.first_numeric() else {
         if let [only] = rows {
             let message = "the only row has no numbers; if it is a header, add the rows below it";
             return Err(Error::bad(message).at(format!("line {}, column 1", records.line(only))));
@@ -142,6 +145,24 @@ impl<'a, 'o> Table<'a, 'o> {
             || (row.len() >= self.width && row.iter().any(numeric) && !is_prose)
     }
 
+    /// The first numeric row, past details such as "Year,2024" above the header of unnamed rows.
+    fn first_numeric(&self) -> Option<usize> {
+        let rows = &self.records.rows;
+        let first = rows.iter().position(|row| self.is_numeric(row))?;
+        let starts_with_word =
+            |row: &'a str| self.cells(row).next().is_some_and(|cell| cell.kind() == Kind::Text);
+        let unnamed = (first..rows.len()).take(MAX_DETAILS).find(|&i| !starts_with_word(rows[i]));
+        let follows_header = |&i: &usize| {
+            i > first
+                && !self.is_numeric(rows[i - 1])
+                && self.row(rows[i - 1]).len() == self.width
+                && self.is_numeric(rows[i])
+                && !self.is_named(&rows[i..])
+                && self.options.header != Some(false)
+        };
+        Some(unnamed.filter(follows_header).unwrap_or(first))
+    }
+
     fn first_column(&self, rows: &[&'a str]) -> Vec<Cell<'a>> {
         sample(rows).into_iter().filter_map(|row| self.cells(row).next()).collect()
     }
@@ -211,8 +232,22 @@ impl<'a, 'o> Table<'a, 'o> {
             return Ok(false);
         }
         if self.options.row_names.is_some() || self.is_named(below) {
-            let is_text = |cell: &Cell| cell.quoted || cell.kind() != Kind::Number;
-            return Ok(self.is_named(below) && row.iter().all(is_text));
+            let is_text = |cell: &Cell| cell.quoted || cell.kind() == Kind::Text;
+            let fits = self.is_named(below) && row.iter().all(is_text);
+            // One bare word may be a row that has lost its only entry, or its delimiter.
+            if fits
+                && matches!(row[..], [cell] if !cell.quoted)
+                && self.options.header.is_none()
+                && !record.starts_with(' ')
+            {
+                let flag = self.options.flag("header");
+                let message = format!(
+                    "column 2 is missing; fill it in, or pass {flag} yes if this line is a header, \
+                     or {flag} no to skip it as a title"
+                );
+                return Err(self.records.error(record, message));
+            }
+            return Ok(fits);
         }
         let (counted, indented) = (self.is_counted(below), record.starts_with(' '));
         if counted && indented {
@@ -259,10 +294,18 @@ impl<'a, 'o> Table<'a, 'o> {
             might_be_labels(&numbers) && (counts || !next.last().is_some_and(is_year))
         });
         let in_doubt = match corner.kind() {
-            Kind::Empty if self.is_named(below) || (counts && self.is_counted(below)) => {
-                return Ok(true);
+            Kind::Empty if self.is_named(below) => {
+                // Without words or rising integers in it, the row may just have lost its name.
+                let rises = integers(rest).is_some_and(|all| all.is_sorted_by(|a, b| a < b));
+                if counts
+                    || (rises && rest.len() > 1)
+                    || rest.iter().all(|cell| cell.kind() == Kind::Text)
+                {
+                    return Ok(true);
+                }
+                true
             }
-            Kind::Empty => false,
+            Kind::Empty => return Ok(counts && self.is_counted(below)),
             // A pandas Series is headed by a 0, which shows only beside floats.
             Kind::Number if self.width == 1 => counts && integers(&next).is_none(),
             _ => is_labels || (!corner.quoted && is_heading(corner.text)),

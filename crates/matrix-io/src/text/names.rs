@@ -54,7 +54,7 @@ fn is_mistyped(text: &str) -> bool {
             || (slips <= 1 && has_fraction && !text.starts_with(char::is_uppercase)))
 }
 
-/// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024-01`, `2024Q1`, `12:30`, with anything after a space.
+/// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024-01`, `2024Q1`, `12:30`; a time may follow.
 fn is_date(text: &str) -> bool {
     let date = text.split([' ', 'T']).next().unwrap_or_default();
     if date.len() > 24 {

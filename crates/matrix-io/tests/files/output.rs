@@ -71,6 +71,7 @@ fn awkward_names_read_back_as_names() {
         "sep=;",
         "Unnamed: 0",
         "1 # 2",
+        "BZh91AY",
     ];
     let folder = tempfile::tempdir().unwrap();
     let mut wrong = Vec::new();
