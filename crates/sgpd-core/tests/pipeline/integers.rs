@@ -65,7 +65,9 @@ fn large_entries_that_meet_only_small_ones_need_no_more_primes() {
 fn the_modulus_and_inner_size_fix_the_primes() {
     let choose = |inner, q| Arithmetic::choose([Dtype::U64; 2], inner, None, Some(q));
     let count = |inner, q| choose(inner, q).unwrap().primes().len();
-    assert_eq!([count(1 << 20, 65_537), count(1, 1 << 32), count(1, 1 << 64)], [1, 2, 3]);
+    // One prime holds just under 2^50, and (Q/2)² is 2^30 here.
+    assert_eq!([count(1 << 19, 65_537), count(1 << 20, 65_537)], [1, 2]);
+    assert_eq!([count(1, 1 << 32), count(1, 1 << 64)], [2, 3]);
     let built_in = Prime::ALL[2].modulus().get().into();
     assert_eq!(choose(1 << 30, built_in).unwrap().primes(), [Prime::ALL[2]]);
     for (inner, q) in [(1, 0), (1, 1), (1, (1 << 64) + 1), (1 << 27, 1 << 64)] {
