@@ -20,9 +20,7 @@ fn tables() -> Folder {
 fn tables_multiply_on_embedded_workers_and_keep_their_names() {
     let run = tables().run("multiply a.csv b.csv --report report.json");
     let run = run.expect(0, &["A: 2×2 int64", "threshold", "verified, exact", "no privacy"]);
-    let lines: Vec<&str> = run.stdout.lines().collect();
-    assert_eq!(lines[..2], [",p,q,r", "north,1,2,0"]);
-    assert!(lines[2].ends_with(",3,4,2") && lines[2].contains("'=1+1"), "{}", lines[2]);
+    assert_eq!(run.stdout, ",p,q,r\n\"north\",1,2,0\n\"'=1+1\",3,4,2\n");
 
     let report = &run.report;
     let expected = json!([6, 1, 2, true, 0.0]);
@@ -41,7 +39,7 @@ fn transposes_turn_the_names_and_a_mismatch_names_the_flag() {
     let folder = tables();
     folder.run("multiply b.csv a.csv").expect(2, &["2×3", "2×2", "adding --transpose-a"]);
     let run = folder.run("multiply b.csv a.csv --transpose-a --transpose-b").expect(0, &[]);
-    assert!(run.stdout.starts_with(",north,") && run.stdout.ends_with("r,0,2\n"), "{}", run.stdout);
+    assert_eq!(run.stdout, ",\"north\",\"'=1+1\"\np,1,3\nq,2,4\nr,0,2\n");
     folder.run("multiply a.csv b.csv --transpose-b").expect(2, &["dropping --transpose-b"]);
 }
 

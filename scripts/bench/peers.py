@@ -1,0 +1,98 @@
+"""Times one peer, checks its result, and prints the seconds: peers.py NAME ARGUMENT.
+
+Each imports what it needs, since they live in different environments.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+PRIME = 2251185532596001
+
+
+def best(count: int, work: Callable[[], Any]) -> tuple[float, Any]:
+    least, result = float("inf"), None
+    for _ in range(count):
+        start = time.perf_counter()
+        result = work()
+        least = min(least, time.perf_counter() - start)
+    return least, result
+
+
+def gaussians(size: str, dtype: str) -> Any:
+    import numpy as np
+
+    return np.random.default_rng(1).standard_normal((2, int(size), int(size))).astype(dtype)
+
+
+def blas(size: str) -> float:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    a, b = gaussians(size, "float64")
+    return best(3, lambda: a @ b)[0]
+
+
+def flint(size: str) -> float:
+    import numpy as np
+    from flint import nmod_mat
+
+    rows = np.random.default_rng(1).integers(PRIME, size=(2, int(size), int(size))).tolist()
+    a, b = (nmod_mat(side, PRIME) for side in rows)
+    return best(2, lambda: a * b)[0]
+
+
+def spu(size: str) -> float:
+    import jax.numpy as jnp
+    from spu import libspu
+    from spu.utils import simulation
+
+    a, b = gaussians(size, "float32")
+    parties = simulation.Simulator.simple(3, libspu.ProtocolKind.ABY3, libspu.FieldType.FM64)
+    multiply = simulation.sim_jax(parties, lambda x, y: jnp.matmul(x, y))
+    multiply(a[:8, :8], b[:8, :8])
+    seconds, c = best(2, lambda: multiply(a, b))
+    assert abs(c - a @ b).max() < 0.1
+    return seconds
+
+
+def dask(size: str) -> float:
+    import dask.array as da
+    from distributed import Client
+
+    a, b = gaussians(size, "float64")
+    x, y = (da.from_array(side, chunks=int(size) // 2) for side in (a, b))
+    with Client(n_workers=4, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
+        seconds, c = best(5, lambda: (x @ y).compute())
+    assert abs(c - a @ b).max() < 1e-9
+    return seconds
+
+
+def mpyc(folder: str) -> float:
+    """With -M3 on the command line, importing the runtime starts the other two parties."""
+    import numpy as np
+    from mpyc.runtime import mpc
+
+    a, b = (np.load(f"{folder}/{name}.npy").astype(int) for name in "ab")
+    secure = mpc.SecInt(32)
+
+    def multiply() -> Any:
+        x, y = (mpc.input(secure.array(side), senders=0) for side in (a, b))
+        return mpc.run(mpc.output(x @ y))
+
+    mpc.run(mpc.start())
+    seconds, c = best(1, multiply)
+    mpc.run(mpc.shutdown())
+    assert (c == a @ b).all()
+    return seconds
+
+
+def pandas(path: str) -> float:
+    import pandas as pd
+
+    return best(3, lambda: pd.read_csv(path, header=None))[0]
+
+
+if __name__ == "__main__":
+    peers = {peer.__name__: peer for peer in (blas, flint, spu, dask, mpyc, pandas)}
+    print(peers[sys.argv[1]](sys.argv[2]))
