@@ -25,6 +25,7 @@ job=$project-job
 user=$(id -u):$(id -g)
 if ((EUID == 0)); then user=4321:4321; fi
 current=setup
+no_deps=()
 
 clean_up() {
     local status=$? child label
@@ -34,7 +35,8 @@ clean_up() {
         echo "test $current ... FAILED"
         tail -n 40 "$work"/*.log >&2
     fi
-    for child in $(jobs -p); do kill "$child" 2>/dev/null; done
+    # Each child leads a process group, which includes Compose's builder or plugin.
+    for child in $(jobs -p); do kill -- "-$child" 2>/dev/null; done
     wait
     {
         docker ps -aq --filter "label=sgpd.test=$project" | xargs -r docker rm -f
@@ -117,7 +119,7 @@ make_inputs() {
 # Starts the command that the manual gives for a user's own files.
 start_job() {
     rm -f "$work/data/c.csv"
-    "${compose[@]}" run --rm -T --no-deps --name "$job" --user "$user" -v "$work/data:/data" \
+    setsid "${compose[@]}" run --rm -T "${no_deps[@]}" --name "$job" --user "$user" -v "$work/data:/data" \
         master multiply a.csv b.csv -o c.csv --timeout 60s "$@" &>"$work/job.log" </dev/null &
     job_pid=$!
 }
@@ -132,7 +134,7 @@ listed() { grep -Eq "^($1) .*\\b$2:50051" "$work/job.log"; }
 
 up_multiplies_the_example() {
     local up master
-    "${compose[@]}" up &>"$work/up.log" </dev/null &
+    setsid "${compose[@]}" up &>"$work/up.log" </dev/null &
     up=$!
     until grep -Eq 'master.1.* exited with code' "$work/up.log"; do
         kill -0 "$up" 2>/dev/null || fail "up ended before the master did"
@@ -147,7 +149,7 @@ south,221.0,242.0
 east,346.0,369.5
 EOF
     grep -Eq '\| ignored +straggler:50051' "$work/up.log" || fail "the straggler is not shown as ignored"
-    kill "$up"
+    kill -- "-$up"
     wait "$up" || true
 }
 
@@ -190,6 +192,8 @@ own_files_are_multiplied() {
     [[ $(stat -c %u:%g "$work/data/c.csv") == "$user" ]] || fail "the product belongs to another user"
     listed used worker1 || fail "worker1 was not used"
     listed ignored straggler || fail "the straggler was not ignored"
+    # From here on, Compose must not revive a broken worker.
+    no_deps=(--no-deps)
 }
 
 # Starts a job in a fresh worker1, and returns once that has received a share and owes its answer.
