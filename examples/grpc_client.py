@@ -41,9 +41,7 @@ def connect(address: str, tls_dir: Path | None) -> Any:
     options = [("grpc.enable_http_proxy", 0)]
     if tls_dir is None:
         return grpc.insecure_channel(address, options)
-    files = [
-        (tls_dir / name).read_bytes() for name in ("ca.pem", "key.pem", "cert.pem")
-    ]
+    files = [(tls_dir / name).read_bytes() for name in ("ca.pem", "key.pem", "cert.pem")]
     return grpc.secure_channel(address, grpc.ssl_channel_credentials(*files), options)
 
 
@@ -97,13 +95,9 @@ def random_matrix(rows: int, cols: int) -> Matrix:
 
 def main() -> None:
     """Multiplies two random matrices here and on the worker, and compares."""
-    parser = argparse.ArgumentParser(
-        description="Check one product from an sgpd worker."
-    )
+    parser = argparse.ArgumentParser(description="Check one product from an sgpd worker.")
     parser.add_argument("address", metavar="HOST:PORT")
-    parser.add_argument(
-        "--tls-dir", type=Path, help="a master's ca.pem, cert.pem and key.pem"
-    )
+    parser.add_argument("--tls-dir", type=Path, help="a master's ca.pem, cert.pem and key.pem")
     args = parser.parse_args()
 
     a, b = random_matrix(200, 170), random_matrix(170, 3)
@@ -115,8 +109,7 @@ def main() -> None:
     except (OSError, ValueError) as error:
         sys.exit(f"error: {error}")
     expected = [
-        [sum(x * b[k][j] for k, x in enumerate(row)) % MODULUS for j in range(3)]
-        for row in a
+        [sum(x * b[k][j] for k, x in enumerate(row)) % MODULUS for j in range(3)] for row in a
     ]
     if product != expected:
         sys.exit("error: the worker's product is wrong")

@@ -1,0 +1,119 @@
+"""Whatever `numpy.asarray` takes, as a buffer that the native module reads in place."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_INTEGERS = (int, np.integer, np.bool_)
+_FLOATS = (float, np.float16, np.float32)
+
+
+@dataclass(frozen=True)
+class Operand:
+    """Contiguous, aligned entries in native byte order. A vector is one column."""
+
+    data: NDArray[np.uint8] = field(repr=False)
+    dtype: str
+    rows: int
+    cols: int
+    column_major: bool
+    vector: bool
+
+
+def operand(name: str, value: object, modulus: int | None) -> Operand:
+    """Views `value`, and copies it only if its layout or its type demands that."""
+    array = _numbers(name, value, modulus)
+    if array.ndim not in (1, 2):
+        remedy = "give a vector or a matrix" if array.ndim == 0 else "reshape it, or loop over it"
+        raise ValueError(f"{name} has {array.ndim} dimensions; {remedy}")
+    if not (array.flags.forc and array.flags.aligned and array.dtype.isnative):
+        array = np.array(array, dtype=array.dtype.newbyteorder("="), order="K")
+    if array.dtype.kind == "b":
+        # NumPy takes any byte but 0 for True.
+        array = array.view(np.uint8)
+        if array.max(initial=0) > 1:
+            array = np.minimum(array, 1)
+    column_major = not array.flags.c_contiguous
+    data = (array.T if column_major else array).reshape(-1).view(np.uint8)
+    cols = array.shape[1] if array.ndim == 2 else 1
+    return Operand(data, array.dtype.name, len(array), cols, column_major, array.ndim == 1)
+
+
+def _numbers(name: str, value: Any, modulus: int | None) -> Array:
+    """An array of bools, integers or floats, in which no integer matrix has become floats."""
+    if hasattr(type(value), "nnz"):
+        raise TypeError(f"{name} is a sparse matrix; make it dense, as with .toarray()")
+    rows = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
+        raise ValueError(f"{name} has masked entries; replace them, as with .filled(0)")
+    if hasattr(type(value), "iloc"):
+        array = _from_pandas(name, value, modulus)
+    else:
+        array = np.asarray(value)
+        if not hasattr(value, "__array__") and _may_be_integers(array):
+            array = np.array(value, dtype=object)
+
+    kind = array.dtype.kind
+    if kind == "O":
+        return _from_objects(name, array, modulus)
+    if kind == "c":
+        raise TypeError(f"{name} is {array.dtype}; multiply the real and imaginary parts apart")
+    if kind == "f" and array.itemsize > 8:
+        raise TypeError(f"{name} is longdouble; convert it with .astype(numpy.float64)")
+    if kind not in "biuf":
+        held = "strings" if kind in "SUT" else array.dtype
+        raise TypeError(f"{name} holds {held}; give it bools, integers or floats")
+    return array
+
+
+def _may_be_integers(array: Array) -> bool:
+    """NumPy makes float64 of a list that mixes signed with unsigned 64-bit integers."""
+    return array.dtype == np.float64 and array.size > 0 and bool((array == np.trunc(array)).all())
+
+
+def _from_pandas(name: str, table: Any, modulus: int | None) -> Array:
+    """Nullable types lose their masks, and the columns of a frame get one type."""
+    if table.ndim == 1:
+        if isinstance(table.dtype, np.dtype):
+            return np.asarray(table)
+        if table.isna().any():
+            raise ValueError(f"{name} has missing values; replace them, as with .fillna(0)")
+        return np.asarray(table.to_numpy(dtype=getattr(table.dtype, "numpy_dtype", None)))
+    types = set(table.dtypes)
+    if len(types) <= 1 and all(isinstance(dtype, np.dtype) for dtype in types):
+        return np.asarray(table)
+    columns = [
+        _numbers(f"column {label!r} of {name}", column, modulus) for label, column in table.items()
+    ]
+    dtype = np.result_type(*{column.dtype for column in columns})
+    if dtype.kind == "f" and all(column.dtype.kind != "f" for column in columns):
+        dtype = np.dtype(object)
+    return np.array([column.astype(dtype, copy=False) for column in columns]).T
+
+
+def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
+    """Integers stay exact or are refused. One float makes the whole matrix float64."""
+    types = set(map(type, array.flat))
+    for kind in types:
+        if not issubclass(kind, _INTEGERS + _FLOATS) or issubclass(kind, np.timedelta64):
+            raise TypeError(f"{name} holds a {kind.__name__}; give it bools, integers or floats")
+    if any(issubclass(kind, _FLOATS) for kind in types):
+        try:
+            return array.astype(np.float64)
+        except OverflowError:
+            raise ValueError(f"{name} holds floats, and an integer too large for one") from None
+    entries = [int(entry) for entry in array.flat]
+    if modulus is not None:
+        entries = [entry % modulus for entry in entries]
+    least, most = min(entries, default=0), max(entries, default=0)
+    for dtype in (np.int64, np.uint64):
+        if np.iinfo(dtype).min <= least and most <= np.iinfo(dtype).max:
+            return np.array(entries, dtype=dtype).reshape(array.shape)
+    raise ValueError(
+        f"the integers in {name} fit neither int64 nor uint64; give a modulus, or convert them to "
+        "floats if rounding is acceptable"
+    )

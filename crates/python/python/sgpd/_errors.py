@@ -1,0 +1,37 @@
+"""The package's exception and its warning."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+from ._report import Report
+
+# The other notices describe the plan, and stay in the report.
+_SERIOUS = ("secrecy is off", "the error bound is over")
+
+
+class ClusterError(RuntimeError):
+    """The cluster could not deliver a verified product.
+
+    The message names the workers at fault, and `report` says what each one did.
+    """
+
+    report: Report | None
+
+    def __init__(self, message: str, report: Report | None = None) -> None:
+        super().__init__(message)
+        self.report = report
+
+
+class SgpdWarning(UserWarning):
+    """Secrecy is off, or the error bound is large beside the result."""
+
+
+def warn(notices: Iterable[str]) -> None:
+    """Warns of the serious notices, at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for notice in notices:
+        if notice.startswith(_SERIOUS):
+            warnings.warn(notice, SgpdWarning, stacklevel=level)

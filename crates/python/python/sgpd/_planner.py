@@ -1,0 +1,60 @@
+"""Planning without a cluster."""
+
+import json
+from collections.abc import Sequence
+
+from . import _native
+from ._options import Precision, check_options
+from ._plan import Plan
+from ._values import Size, StrPath, count, optional, size, triple
+
+
+def plan(
+    *,
+    shape: Sequence[int] | None = None,
+    num_workers: int | None = None,
+    colluding: int = 1,
+    stragglers: int | None = None,
+    split: Sequence[int] | str | None = None,
+    code: str = "auto",
+    plan: Plan | StrPath | None = None,
+    precision: Precision = "double",
+    worker_memory: Size | None = None,
+    link_speed: float | str | None = None,
+    worker_speed: float | None = None,
+) -> Plan:
+    """Chooses the code with the least estimated time, and contacts no worker.
+
+    Args:
+        shape: (rows, inner, cols), where A is rows×inner and B is inner×cols.
+        num_workers: The size of the cluster. With `split` or `plan`, this and `shape` are optional.
+        plan: A plan or its file, to check and show.
+        worker_memory: The memory of each worker. There is no limit by default.
+
+    The other keywords are those of `sgpd.matmul`.
+
+    Raises:
+        ValueError: No code meets the request.
+    """
+    options = check_options(
+        {
+            "colluding": colluding,
+            "stragglers": stragglers,
+            "split": split,
+            "code": code,
+            "plan": plan,
+            "precision": precision,
+            "link_speed": link_speed,
+            "worker_speed": worker_speed,
+        }
+    )
+    if worker_memory is not None and (shape is None or num_workers is None):
+        raise ValueError("worker_memory needs shape and num_workers")
+    text = _native.make_plan(
+        options,
+        optional(triple, "shape", shape),
+        optional(count, "num_workers", num_workers),
+        optional(size, "worker_memory", worker_memory),
+    )
+    fields = json.loads(text)
+    return Plan(**fields | {"split": tuple(fields["split"])})

@@ -1,0 +1,52 @@
+//! `sgpd._native`: the bridge from the Python layer in `python/sgpd` to the master and the worker.
+//!
+//! The Python layer checks types and converts units. Matrices cross as buffers, without a copy,
+//! and reports and plans as JSON. All work runs on other threads, where a panic is caught.
+
+mod cluster;
+mod error;
+mod operand;
+mod options;
+mod plan;
+mod process;
+mod sink;
+mod worker;
+
+use pyo3::prelude::*;
+
+// The locks in `process` rely on the GIL to be free at a fork.
+#[pymodule(gil_used = true)]
+mod _native {
+    use pyo3::prelude::*;
+
+    use crate::error::invalid;
+    #[pymodule_export]
+    use crate::{
+        cluster::Cluster,
+        plan::{least_workers, load_plan, make_plan, save_plan},
+        process::prepare_exit,
+        worker::Worker,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const MAX_PLAN_BYTES: usize = sgpd_core::plan::MAX_PLAN_BYTES;
+
+    #[pyfunction]
+    fn parse_duration(text: &str) -> PyResult<f64> {
+        Ok(sgpd_net::parse_duration(text).map_err(invalid)?.as_secs_f64())
+    }
+
+    #[pyfunction]
+    fn parse_size(text: &str) -> PyResult<u64> {
+        sgpd_net::parse_size(text).map_err(invalid)
+    }
+
+    #[pyfunction]
+    fn init_logging(format: &str) -> PyResult<()> {
+        sgpd_net::init_logging(format.parse().map_err(invalid)?, "info");
+        Ok(())
+    }
+}

@@ -1,0 +1,70 @@
+//! A NumPy array as a [`Matrix`], without a copy.
+
+use bytemuck::Pod;
+use pyo3::prelude::*;
+use pyo3_bytes::PyBytes;
+use sgpd_matrix::{Element, Matrix, Order, f16};
+
+use crate::{error::invalid, process::Process};
+
+/// Mirrors `sgpd._arrays.Operand`.
+#[derive(FromPyObject)]
+pub struct Operand {
+    data: PyBytes,
+    dtype: String,
+    rows: usize,
+    cols: usize,
+    column_major: bool,
+    vector: bool,
+}
+
+impl Operand {
+    pub fn into_matrix(self, process: &'static Process) -> PyResult<Matrix> {
+        let view = match self.dtype.as_str() {
+            "int8" => Self::view::<i8>,
+            "int16" => Self::view::<i16>,
+            "int32" => Self::view::<i32>,
+            "int64" => Self::view::<i64>,
+            "uint8" => Self::view::<u8>,
+            "uint16" => Self::view::<u16>,
+            "uint32" => Self::view::<u32>,
+            "uint64" => Self::view::<u64>,
+            "float16" => Self::view::<f16>,
+            "float32" => Self::view::<f32>,
+            "float64" => Self::view::<f64>,
+            other => return Err(invalid(format!("cannot multiply {other}"))),
+        };
+        view(self, process)
+    }
+
+    fn view<T: Element + Pod>(self, process: &'static Process) -> PyResult<Matrix> {
+        let Self { data, rows, cols, column_major, vector, .. } = self;
+        if !data.as_slice().is_empty() {
+            bytemuck::try_cast_slice::<u8, T>(data.as_slice()).map_err(invalid)?;
+        }
+        let order = if column_major { Order::ColumnMajor } else { Order::RowMajor };
+        let loan = Loan { data: Some(data), process };
+        let matrix = Matrix::from_buffer::<T>(rows, cols, order, loan).map_err(invalid)?;
+        Ok(if vector { matrix.into_vector() } else { matrix })
+    }
+}
+
+/// Keeps an array alive for as long as any thread reads it, which may outlast a cancelled call.
+struct Loan {
+    data: Option<PyBytes>,
+    process: &'static Process,
+}
+
+impl<T: Pod> AsRef<[T]> for Loan {
+    fn as_ref(&self) -> &[T] {
+        // Only an empty buffer can be misaligned here.
+        let entries = self.data.as_ref().map(|data| bytemuck::try_cast_slice(data.as_slice()));
+        entries.and_then(Result::ok).unwrap_or_default()
+    }
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.process.release(self.data.take());
+    }
+}

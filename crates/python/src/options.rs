@@ -1,0 +1,64 @@
+//! The keywords of a product, from the dictionaries that `sgpd._options` builds.
+
+use std::{fmt::Display, str::FromStr, time::Duration};
+
+use pyo3::{prelude::*, pybacked::PyBackedBytes};
+use sgpd_core::plan::load;
+use sgpd_master::{DegreeTable, Family, Options, Precision, Split};
+
+use crate::error::invalid;
+
+/// What steers the planner.
+pub struct Coding {
+    pub colluding: usize,
+    pub stragglers: Option<usize>,
+    pub split: Option<Split>,
+    pub family: Family,
+    pub table: Option<DegreeTable>,
+    pub precision: Option<Precision>,
+    pub link_speed: Option<f64>,
+    pub worker_speed: Option<f64>,
+}
+
+impl Coding {
+    pub fn read(options: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let plan: Option<PyBackedBytes> = options.get_item("plan")?.extract()?;
+        Ok(Self {
+            colluding: options.get_item("colluding")?.extract()?,
+            stragglers: options.get_item("stragglers")?.extract()?,
+            split: parse(options.get_item("split")?.extract()?)?,
+            family: parse(options.get_item("code")?.extract()?)?.unwrap_or(Family::Auto),
+            table: plan.map(|bytes| load(&bytes)).transpose().map_err(invalid)?,
+            precision: parse(options.get_item("precision")?.extract()?)?,
+            link_speed: options.get_item("link_speed")?.extract()?,
+            worker_speed: options.get_item("worker_speed")?.extract()?,
+        })
+    }
+}
+
+pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
+    let coding = Coding::read(options)?;
+    Ok(Options::default()
+        .colluding(coding.colluding)
+        .stragglers(coding.stragglers)
+        .split(coding.split)
+        .code(coding.family)
+        .plan(coding.table)
+        .precision(coding.precision)
+        .link_speed(coding.link_speed)
+        .worker_speed(coding.worker_speed)
+        .modulus(options.get_item("modulus")?.extract::<Option<u128>>()?)
+        .transpose_a(options.get_item("transpose_a")?.extract()?)
+        .transpose_b(options.get_item("transpose_b")?.extract()?)
+        .timeout(options.get_item("timeout")?.extract::<Option<f64>>()?.map(duration))
+        .max_memory(options.get_item("max_memory")?.extract::<Option<u64>>()?))
+}
+
+pub fn parse<T: FromStr<Err: Display>>(text: Option<String>) -> PyResult<Option<T>> {
+    text.map(|text| text.parse().map_err(invalid)).transpose()
+}
+
+/// The Python layer refuses negative seconds, so only too many can fail to convert.
+pub fn duration(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
+}

@@ -1,0 +1,67 @@
+//! Hands the pieces of a result to the calling thread, which writes them into a NumPy array.
+
+use std::{io, sync::mpsc::Sender};
+
+use bytemuck::{Pod, cast_slice};
+use bytes::Bytes;
+use sgpd_master::{Error, Report};
+use sgpd_matrix::{Dtype, Element, Matrix, Sink, WideInt};
+
+/// What a job tells the thread that waits for it.
+pub enum Event {
+    Begin { shape: (usize, usize), dims: Vec<usize>, dtype: Dtype },
+    Piece { at: (usize, usize), shape: (usize, usize), wide: bool, data: Bytes },
+    End(Box<Result<Report, Error>>),
+}
+
+pub struct Relay(pub Sender<Event>);
+
+impl Relay {
+    fn send(&self, event: Event) -> io::Result<()> {
+        self.0.send(event).map_err(|_| io::Error::other("the call was cancelled"))
+    }
+}
+
+impl Sink for Relay {
+    fn begin(&mut self, rows: usize, cols: usize, dims: &[usize], dtype: Dtype) -> io::Result<()> {
+        self.send(Event::Begin { shape: (rows, cols), dims: dims.to_vec(), dtype })
+    }
+
+    fn write(&mut self, row: usize, col: usize, piece: &Matrix) -> io::Result<()> {
+        let data = match piece.dtype() {
+            Dtype::I64 => bytes::<i64>(piece),
+            Dtype::U64 => bytes::<u64>(piece),
+            Dtype::F32 => bytes::<f32>(piece),
+            Dtype::F64 => bytes::<f64>(piece),
+            _ => (piece.to_vec::<WideInt>())
+                .map(|entries| entries.into_iter().flat_map(WideInt::to_le_bytes).collect()),
+        };
+        self.send(Event::Piece {
+            at: (row, col),
+            shape: (piece.rows(), piece.cols()),
+            wide: piece.dtype() == Dtype::Wide,
+            data: data.ok_or_else(|| io::Error::other("a piece has an unexpected type"))?,
+        })
+    }
+
+    fn is_resident(&self) -> bool {
+        true
+    }
+}
+
+/// The entries row after row, shared with `piece` if they lie that way.
+fn bytes<T: Element + Pod>(piece: &Matrix) -> Option<Bytes> {
+    struct Packed(Matrix, fn(&Matrix) -> &[u8]);
+
+    impl AsRef<[u8]> for Packed {
+        fn as_ref(&self) -> &[u8] {
+            self.1(&self.0)
+        }
+    }
+
+    let packed = match piece.as_slice::<T>() {
+        Some(_) => piece.clone(),
+        None => Matrix::new(piece.rows(), piece.cols(), piece.to_vec::<T>()?).ok()?,
+    };
+    Some(Bytes::from_owner(Packed(packed, |x| cast_slice(x.as_slice::<T>().unwrap_or_default()))))
+}

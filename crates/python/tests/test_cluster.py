@@ -1,0 +1,118 @@
+"""Clusters of `sgpd.Worker`, well and badly behaved."""
+
+import contextlib
+import http.client
+import math
+import os
+import pickle
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import sgpd
+
+A = np.arange(16).reshape(4, 4)
+
+
+def test_a_straggler_is_ignored(start):
+    quick, slow = start(3), start(delay=3600)
+    c, report = sgpd.matmul_with_report(A, A, workers=quick + slow)
+    assert_array_equal(c, A @ A)
+    assert (sorted(report.used), report.ignored) == (sorted(quick), slow)
+
+
+@pytest.mark.parametrize("fault", ["fail_rate", "corrupt_rate"])
+def test_too_many_faults_raise_a_cluster_error(start, fault):
+    good, bad = start(2), start(**{fault: 1})
+    with pytest.raises(sgpd.ClusterError) as caught:
+        sgpd.matmul(A, A, workers=good + bad)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (str(error), error.report) == (str(caught.value), caught.value.report)
+    assert not error.report.verified
+    assert error.report.error_bound == math.inf
+    if fault == "fail_rate":
+        assert error.report.failed == bad
+        assert bad[0] in str(error)
+
+
+def test_a_timeout_raises_a_cluster_error(start):
+    with pytest.raises(sgpd.ClusterError, match="timed out"):
+        sgpd.matmul(A, A, workers=start(3, delay="1h"), timeout="50ms")
+
+
+def test_status_tells_the_living_from_the_dead(start):
+    (alive,) = start(max_memory="64MiB", kernel="reference")
+    with sgpd.Worker() as dead:
+        pass
+    with sgpd.Cluster(f"{alive},{dead.address}") as cluster:
+        up, down = cluster.status()
+    assert (up.worker, up.reachable, up.version) == (alive, True, sgpd.__version__)
+    assert (up.kernel, up.threads, up.max_memory) == ("reference", 1, 64 << 20)
+    assert not down.reachable and down.reason
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_workers_come_from_a_file(start, tmp_path, encoding):
+    first, *rest = addresses = start(3)
+    (tmp_path / "workers").write_text("# rack 1\n" + " # new\r\n".join(rest), encoding)
+    with sgpd.Cluster([first], workers_file=tmp_path / "workers") as cluster:
+        assert [status.worker for status in cluster.status()] == addresses
+
+
+@pytest.mark.skipif("SGPD_MASTER" not in os.environ, reason="needs the path of sgpd-master")
+def test_mutual_tls(start, tmp_path):
+    certs = tmp_path / "certs"
+    command = [os.environ["SGPD_MASTER"], "certs", "--out", certs, "--workers", "127.0.0.1"]
+    subprocess.run(command, check=True)
+    workers = start(3, tls_dir=certs / "127.0.0.1")
+    with sgpd.Cluster(workers, tls_dir=certs / "master", allow_shared_certificate=True) as cluster:
+        assert_array_equal(cluster.matmul(A, A), A @ A)
+        assert cluster.status()[0].certificate_expiry.tzinfo is not None
+    with pytest.raises(sgpd.ClusterError):
+        sgpd.matmul(A, A, workers=workers, tls_dir=certs / "master")
+
+
+def test_a_closed_cluster_says_so():
+    with sgpd.Cluster.local(3) as cluster:
+        cluster.close()
+    with pytest.raises(ValueError, match="closed"):
+        cluster.matmul(A, A)
+
+
+def test_a_worker_dumps_shares_that_hide_the_input(start, tmp_path):
+    zeros = np.zeros((8, 8), np.int8)
+    sgpd.matmul(zeros, zeros, workers=start(2) + start(dump_shares=tmp_path))
+    (path,) = tmp_path.glob("*-a.npy")
+    assert np.load(path).all()
+
+
+def test_a_worker_serves_metrics():
+    with (
+        sgpd.Worker(metrics="127.0.0.1:0") as worker,
+        contextlib.closing(http.client.HTTPConnection(worker.metrics_address)) as connection,
+    ):
+        connection.request("GET", "/metrics")
+        assert b"sgpd" in connection.getresponse().read()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"listen": "0.0.0.0:0"}, "plain text"),
+        ({"threads": 0}, "threads"),
+        ({"kernel": "quick"}, "portable"),
+        ({"delay": "exp"}, "write a delay like"),
+        ({"fail_rate": 2}, "from 0 to 1"),
+        ({"log_format": "xml"}, "log format"),
+    ],
+)
+def test_bad_worker_settings_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        sgpd.Worker(**settings)
+
+
+def test_a_taken_port_is_an_os_error(start):
+    with pytest.raises(OSError, match="cannot listen"):
+        sgpd.Worker(*start())
