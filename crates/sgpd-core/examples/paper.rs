@@ -46,7 +46,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let answers: Vec<[u64; 4]> = decoding.workers().iter().map(answer).collect();
     let answers: Vec<&[u64]> = answers.iter().map(|answer| &answer[..]).collect();
     let product = Product::decode(prime.modulus(), shape, split, &decoding, &answers)?;
-    let c = scaling.lower(&[product], (0, 0))?.matrix;
+    let c = scaling.lower(&[product], (0, 0), false)?.matrix;
     let seconds = started.elapsed().as_secs_f64();
 
     let entry = |at: usize| {

@@ -1,7 +1,7 @@
 //! `sgpd-master multiply`.
 
 use std::{
-    path::{Path, PathBuf},
+    path::{Path, PathBuf, absolute},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -102,7 +102,7 @@ impl Args {
             }
         };
         let writing = Instant::now();
-        spawn_blocking(|| output.commit()).await.map_err(Failure::other)??;
+        within(time_left(), "writing the product", || Ok(output.commit()?)).await?;
         report.seconds.write += writing.elapsed().as_secs_f64();
         let saved = self.save(&mut report, read, started);
         say(report);
@@ -149,11 +149,8 @@ impl Args {
             )));
         }
         let (files, mut memory) = (self.files.clone(), self.max_memory.map(|x| x - BASELINE));
-        let reading = spawn_blocking(move || files.open(&mut memory).map(|both| (both, memory)));
-        let late =
-            |_| Failure::other("the job timed out while reading its inputs; raise --timeout");
-        let read = timeout(time_left.unwrap_or(Duration::MAX), reading).await.map_err(late)?;
-        let ([a, b], memory) = read.map_err(Failure::other)??;
+        let read = move || files.open(&mut memory).map(|both| (both, memory));
+        let ([a, b], memory) = within(time_left, "reading the inputs", read).await?;
         say(format_args!("A: {}", a.description()));
         say(format_args!("B: {}", b.description()));
         Ok(([a, b], memory))
@@ -187,8 +184,16 @@ impl Args {
             "is a directory; name a file in it"
         } else if folder.is_some_and(|folder| !folder.is_dir()) {
             "is in a directory that does not exist; create it first"
-        } else if path == self.output.as_deref().unwrap_or(Path::new("-")) {
+        } else if same_file(path, self.output.as_deref().unwrap_or(Path::new("-"))) {
             "is where the product goes; choose another file"
+        } else if self
+            .files
+            .paths()
+            .into_iter()
+            .chain(self.plan.as_deref())
+            .any(|input| same_file(path, input))
+        {
+            "is an input; choose another file"
         } else {
             return Ok(());
         };
@@ -203,6 +208,29 @@ impl Args {
         let json = serde_json::to_string_pretty(report).map_err(Failure::other)?;
         write_file(path, format!("{json}\n").as_bytes())
     }
+}
+
+/// Runs file work, which a pipe can block for ever, within the job's time.
+async fn within<T: Send + 'static>(
+    time_left: Option<Duration>,
+    doing: &str,
+    work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
+) -> Result<T, Failure> {
+    let late = |_| Failure::other(format!("the job timed out while {doing}; raise --timeout"));
+    let done = timeout(time_left.unwrap_or(Duration::MAX), spawn_blocking(work)).await;
+    done.map_err(late)?.map_err(Failure::other)?
+}
+
+/// Whether two paths lead to one file, which need not exist yet.
+fn same_file(first: &Path, second: &Path) -> bool {
+    let real = |path: &Path| {
+        let in_folder =
+            || Some(absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+        path.canonicalize().ok().or_else(in_folder)
+    };
+    // Devices such as /dev/null take any number of writers.
+    let device = first.metadata().is_ok_and(|file| !file.is_file());
+    !device && real(first).is_some_and(|first| Some(first) == real(second))
 }
 
 pub(super) fn read_plan(path: &Path) -> Result<DegreeTable, Failure> {

@@ -1,6 +1,9 @@
 //! The two input files, and the flags that say how to read them.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use clap::builder::BoolishValueParser as YesNo;
 use sgpd_matrix_io::{Decimal, Delimiter, Input, ReadOptions, open};
@@ -51,6 +54,10 @@ pub struct ReadArgs {
 }
 
 impl ReadArgs {
+    pub fn paths(&self) -> [&Path; 2] {
+        [&self.a, &self.b]
+    }
+
     /// Opens A and B. What they hold in memory is taken from `memory`.
     pub fn open(&self, memory: &mut Option<u64>) -> Result<[Arc<Input>; 2], Failure> {
         let forms = [

@@ -38,6 +38,10 @@ impl Claims {
         let other = &members[owner].label;
         match key {
             _ if owner == member => Ok(()),
+            _ if *other == members[member].label => Err(
+                "duplicate: it is listed again, and the repeat got no share; list each worker once"
+                    .into(),
+            ),
             Some(_) => Err(format!(
                 "duplicate: it has the same certificate key as {other}, so it got no share; give \
                  each worker its own certificate, or use --allow-shared-certificate for replicas"

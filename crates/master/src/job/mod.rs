@@ -16,7 +16,6 @@ mod tiling;
 
 use std::sync::Arc;
 
-use humantime::format_duration;
 use sgpd_core::numbers::{Arithmetic, Scaling};
 use tracing::Instrument;
 
@@ -31,7 +30,7 @@ use crate::{
 };
 
 /// How often a job starts again with smaller tiles, as it learns the workers' limits.
-const RETILINGS: usize = 8;
+const RETILINGS: usize = 32;
 
 pub(crate) async fn run<S: Sink + 'static>(
     cluster: &Arc<Shared>,
@@ -48,10 +47,7 @@ pub(crate) async fn run<S: Sink + 'static>(
     let limit = options.timeout.unwrap_or(FOREVER).min(FOREVER);
     let outcome = tokio::time::timeout(limit, work).await.unwrap_or_else(|_| {
         ledger.blame_pending("it had not answered when the job's time ran out");
-        Err(Error::cluster(format!(
-            "the job timed out after {}; raise --timeout, or allow for more stragglers",
-            format_duration(std::time::Duration::from_millis(limit.as_millis() as u64))
-        )))
+        Err(Error::cluster("the job timed out; raise --timeout, or allow for more stragglers"))
     });
     let report = ledger.report();
     span.in_scope(|| tracing::info!(report.verified, seconds = report.seconds.total, "job ended"));
@@ -94,7 +90,7 @@ async fn multiply<S: Sink + 'static>(
     let first_need = layout.worker_bytes();
     for attempt in 1.. {
         // One small or lying worker must not grind the tiles to dust, unless the job needs it.
-        let retile_from = (attempt <= RETILINGS).then_some(first_need / 64);
+        let retile_from = (attempt <= RETILINGS).then_some(first_need / 4);
         let job = tiles::Job { cluster, ledger, inputs: &inputs, scaling: &scaling, layout };
         match job.run(&mut writer, retile_from).await {
             Ok(()) => break,

@@ -58,7 +58,7 @@ struct Replies {
     tally: Tally,
     answers: Vec<Option<Arc<Words>>>,
     pending: Vec<bool>,
-    /// The least limit, worth tiling for, among the workers that are too small.
+    /// The greatest limit, worth tiling for, among the workers that are too small.
     small: Option<u64>,
 }
 
@@ -69,6 +69,7 @@ impl Round {
         let encoder = Arc::new(encoder);
         let mut replies = self.start(&encoder);
         let product = self.conclude(&encoder, &mut replies).await?;
+        self.drain(&mut replies)?;
         // The others ran on until now, in case an answer was a lie.
         replies.exchanges.shutdown().await;
         let mut state = self.ledger.state();
@@ -157,6 +158,14 @@ impl Round {
         }
     }
 
+    /// Records the outcomes that are already in.
+    fn drain(&self, replies: &mut Replies) -> Result<(), Error> {
+        while let Some(reply) = replies.exchanges.try_join_next() {
+            self.record(replies, reply.map_err(|_| bug())?)?;
+        }
+        Ok(())
+    }
+
     fn record(
         &self,
         replies: &mut Replies,
@@ -175,7 +184,7 @@ impl Round {
             Err(Fault::TooSmall(limit, reason)) => {
                 self.ledger.state().records[worker].too_small = Some(reason);
                 let usable = (limit >= LEAST_WORKER_MEMORY).then_some(limit);
-                replies.small = replies.small.into_iter().chain(usable).min();
+                replies.small = replies.small.max(usable);
             }
             Err(Fault::Master(error)) => return Err(error),
         }
@@ -205,9 +214,7 @@ impl Round {
         replies: &mut Replies,
     ) -> Result<(), Error> {
         // Whatever came meanwhile is checked too, which spares a decoding for each further liar.
-        while let Some(reply) = replies.exchanges.try_join_next() {
-            self.record(replies, reply.map_err(|_| bug())?)?;
-        }
+        self.drain(replies)?;
         let (encoder, answers, mut rng) = (encoder.clone(), replies.answers.clone(), generator()?);
         let earlier = audit.take();
         let search = move || {
@@ -235,9 +242,7 @@ impl Round {
 
     fn impossible(&self, replies: &mut Replies) -> Error {
         // Workers often fail together, and each should be named with its reason.
-        while let Some(Ok(reply)) = replies.exchanges.try_join_next() {
-            let _ = self.record(replies, reply);
-        }
+        let _ = self.drain(replies);
         Error::cluster(format!(
             "the product needs {} good answers, and at most {} of the {} workers can give one; \
              mend the workers below, or allow for more with --stragglers",

@@ -4,7 +4,7 @@ use std::{ops::Range, sync::Arc};
 
 use sgpd_core::{
     Product, Tile,
-    numbers::{Lowered, Scaling},
+    numbers::{Lowered, NumberError, Scaling},
 };
 use sgpd_kernel::Shape;
 use tokio::task::{JoinHandle, JoinSet, spawn_blocking};
@@ -45,7 +45,9 @@ impl Job<'_> {
                 let clock = self.ledger.clock(|seconds| &mut seconds.scale);
                 let (scaling, at) = (self.scaling.clone(), (rows.start, cols.start));
                 let sums: Vec<Product> = sums.into_iter().flatten().collect();
-                let lowered = self.cluster.pool.run(move || scaling.lower(&sums, at)).await?;
+                let may_widen = self.layout.may_widen;
+                let lowered =
+                    self.cluster.pool.run(move || scaling.lower(&sums, at, may_widen)).await?;
                 drop(clock);
                 let _clock = self.ledger.clock(|seconds| &mut seconds.write);
                 writer.write(at, lowered.map_err(Blame::blame)).await?;
@@ -71,7 +73,8 @@ impl Job<'_> {
         let read =
             move || rayon::join(|| a.read(rows, inner.clone()), || b.read(inner.clone(), cols));
         let (a, b) = self.cluster.pool.run(read).await?;
-        Ok(Tile::new(scaling, a.map_err(Blame::blame)?, b.map_err(Blame::blame)?, origin))
+        let unread = |matrix| move |source| NumberError::Read { matrix, source }.blame();
+        Ok(Tile::new(scaling, a.map_err(unread("A"))?, b.map_err(unread("B"))?, origin))
     }
 
     async fn add_rounds(

@@ -4,12 +4,17 @@
 
 use std::sync::Arc;
 
-use sgpd_core::{Encoder, codes::Code, numbers::Arithmetic, plan::Plan};
+use sgpd_core::{
+    Encoder,
+    codes::Code,
+    numbers::{Arithmetic, PANEL},
+    plan::Plan,
+};
 use sgpd_kernel::{Shape, memory_needed};
 use sgpd_net::{format_size, limits};
 
 use super::inputs::Inputs;
-use crate::{Error, Source, cluster::Shared};
+use crate::{Dtype, Error, Source, cluster::Shared};
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -34,6 +39,9 @@ pub(super) struct Layout {
     /// Primes whose rounds run side by side.
     pub at_once: usize,
     pub cache_bytes: usize,
+    /// Whether there is room for integers beyond int64. Tiles never make room: whether a text file
+    /// holds integers depends on its values, which the tiles must not show.
+    pub may_widen: bool,
     whole: Shape,
 }
 
@@ -82,6 +90,10 @@ pub(super) struct Footprint {
     fixed: f64,
     /// Bytes for one entry of a tile of A, of B and of the result.
     entry: [f64; 3],
+    /// The entries of the result that stay in memory.
+    resident_entries: f64,
+    /// Bytes that measuring the inputs takes, before any tile.
+    survey: f64,
     threads: usize,
     embedded: bool,
 }
@@ -119,7 +131,9 @@ impl Footprint {
             // Norms and scales, for every row, inner index and column.
             fixed: result + 40.0 * (m + k + n),
             // One piece of the result is written while the next is made.
-            entry: [read(a), read(b), 2.0 * arithmetic.bytes_per_result() as f64],
+            entry: [read(a), read(b), 2.0 * arithmetic.result().size() as f64],
+            resident_entries: if result_is_resident { m * n } else { 0.0 },
+            survey: (read(a) * (m * k).min(PANEL as f64)).max(read(b) * (k * n).min(PANEL as f64)),
             threads: cluster.pool.threads(),
             embedded: !cluster.embedded.is_empty(),
         })
@@ -131,7 +145,7 @@ impl Footprint {
         let budget = (self.limit - self.fixed) * USABLE;
         let cache = (budget / 16.0).clamp(0.0, 32.0 * MIB);
         let fits = |block: [usize; 3], at_once| {
-            self.bytes(&code, block, at_once, cache) <= budget
+            self.bytes(&code, block, at_once, cache).max(self.survey) <= budget
                 && worker_memory.is_none_or(|limit| memory_needed(shape(block)) <= limit)
         };
         let whole = sides(code.split().block(self.shape)).map(|side| side.max(1));
@@ -144,8 +158,12 @@ impl Footprint {
             (found.ok_or_else(|| self.too_little(&code, least))?, 1)
         };
         let parts = parts(&code);
+        let tile = shape([0, 1, 2].map(|n| block[n] * parts[n]));
+        let entries = 2.0 * tile.rows as f64 * tile.cols as f64 + self.resident_entries;
+        let wide = entries * Dtype::Wide.size() as f64;
         Ok(Layout {
-            tile: shape([0, 1, 2].map(|n| block[n] * parts[n])),
+            tile,
+            may_widen: self.bytes(&code, block, at_once, cache) + wide <= budget,
             notices: plan.notices().to_vec(),
             primes: self.primes,
             cache_bytes: cache as usize,
@@ -180,7 +198,8 @@ impl Footprint {
     }
 
     fn too_little(&self, code: &Code, least: [usize; 3]) -> Error {
-        let needed = self.fixed + self.bytes(code, least, 1, 0.0) * (16.0 / 15.0) / USABLE;
+        let needed =
+            self.fixed + self.bytes(code, least, 1, 0.0).max(self.survey) * (16.0 / 15.0) / USABLE;
         Error::input(format!(
             "even the smallest tiles of this product need {} more memory than the job has; raise \
              --max-memory, or use fewer workers",

@@ -73,6 +73,8 @@ fn bad_input_is_exit_2_with_a_remedy_and_leaves_the_output_alone() {
         ("a.csv b.csv --workers ,", &["empty"]),
         ("a.csv b.csv --max-memory 1MiB", &["raise --max-memory"]),
         ("a.csv b.csv --report no/such/report.json", &["--report"]),
+        ("a.csv b.csv --report ./out.csv", &["where the product goes"]),
+        ("a.csv b.csv --report ./b.csv", &["is an input"]),
         ("a.csv b.csv --plan a.csv", &["a.csv"]),
     ] {
         folder.run(&format!("multiply {flags} -o out.csv")).expect(2, phrases);
@@ -150,6 +152,34 @@ fn a_memory_limit_tiles_files_piece_by_piece() {
     let run = folder.multiply(&addresses(&workers), "--max-memory 24MiB").expect(0, &["tiles"]);
     assert!(run.report["tiles"].as_u64().unwrap() > 3);
     case.check(&folder.matrix("c.npy"));
+}
+
+#[test]
+fn tiles_do_not_show_whether_a_table_holds_integers() {
+    let (folder, workers) = (Folder::new(), Process::workers(3, &[]));
+    let flags = format!(
+        "--transpose-b --max-memory 32MiB --report report.json --workers {}",
+        addresses(&workers).join(",")
+    );
+    let run = |first: &str, output: &str| {
+        folder.write("a.csv", format!("{first},1\n{}", "2,3\n".repeat(499)));
+        folder.run(&format!("multiply a.csv a.csv -o {output} {flags}"))
+    };
+    let traffic = |first| {
+        let report = run(first, "c.npy").expect(0, &["tiles"]).report;
+        ["tiles", "bytes_sent"].map(|key| report[key].clone())
+    };
+    assert_eq!(traffic("1"), traffic("0.5"));
+    run("1099511627776", "c.csv").expect(2, &["beyond int64", "--max-memory"]);
+}
+
+#[test]
+fn the_timeout_covers_an_output_that_nobody_reads() {
+    let folder = tables();
+    let fifo = std::process::Command::new("mkfifo").arg(folder.path("c.csv")).status();
+    assert!(fifo.unwrap().success());
+    let run = folder.run("multiply a.csv b.csv -o c.csv --timeout 2s");
+    assert!(run.code != 0 && run.stderr.contains("timed out"), "{}", run.stderr);
 }
 
 #[test]

@@ -86,6 +86,15 @@ async fn tiles_shrink_to_the_workers_memory() {
 }
 
 #[tokio::test]
+async fn a_tiny_spare_worker_does_not_shrink_the_tiles() {
+    let mut workers = Process::workers(3, &["--delay", "1s"]);
+    workers.push(Process::worker(&["--max-memory", "600KiB"]));
+    let cluster = Cluster::builder().connect(addresses(&workers)).await.unwrap();
+    let report = exact(&cluster, &Case::new(400, 20, 400), &Options::default()).await;
+    assert_eq!((report.tiles, report.failed), (1, addresses(&workers[3..])));
+}
+
+#[tokio::test]
 async fn a_worker_that_restarts_is_used_again() {
     let (case, options) = (Case::new(3, 3, 3), Options::default());
     // Other tests take no ports on this address.

@@ -103,12 +103,6 @@ impl Arithmetic {
         self.result
     }
 
-    /// The most bytes that lowering takes for one entry.
-    pub fn bytes_per_result(&self) -> usize {
-        let may_widen = self.kind == Kind::Integer && self.primes.len() > 1;
-        if may_widen { Dtype::Wide.size() } else { self.result.size() }
-    }
-
     fn new(kind: Kind, precision: Precision, result: Dtype) -> Self {
         Self { kind, precision, primes: Prime::ALL[..precision.primes()].to_vec(), result }
     }

@@ -1,5 +1,7 @@
 //! Residues to numbers, by Garner's form of the Chinese remainder theorem.
 
+use std::fmt;
+
 use ff::Field;
 use rayon::prelude::*;
 use sgpd_kernel::{Modulus, combine, vectorized};
@@ -15,7 +17,6 @@ const P0: u64 = Prime::ALL[0].modulus().get();
 const P1: u64 = Prime::ALL[1].modulus().get();
 
 /// A rectangle of the result.
-#[derive(Debug)]
 #[non_exhaustive]
 pub struct Lowered {
     /// The entries. Integers come as [`Dtype::Wide`] if one is beyond int64.
@@ -24,8 +25,16 @@ pub struct Lowered {
     pub largest: f64,
 }
 
+impl fmt::Debug for Lowered {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Lowered").field("matrix", &self.matrix).finish_non_exhaustive()
+    }
+}
+
 impl Scaling {
     /// The rectangle at (`row`, `col`) of the result, from its residues under each prime.
+    ///
+    /// Unless `may_widen`, an integer beyond int64 is refused.
     ///
     /// # Panics
     /// Unless there is one product for each prime, all of one shape.
@@ -33,6 +42,7 @@ impl Scaling {
         &self,
         products: &[Product],
         (row, col): (usize, usize),
+        may_widen: bool,
     ) -> Result<Lowered, NumberError> {
         assert_eq!(products.len(), self.arithmetic.primes().len(), "one product for each prime");
         let garner = Garner::new(products, self.arithmetic.primes());
@@ -60,7 +70,8 @@ impl Scaling {
             Kind::Integer => {
                 match garner.integers(|low, high| i64::try_from(low).ok().filter(|_| high == 0)) {
                     (matrix, true) => return exact(matrix),
-                    (narrow, false) => drop(narrow),
+                    (narrow, false) if may_widen => drop(narrow),
+                    _ => return Err(NumberError::NoRoomToWiden),
                 }
                 let top = WideInt::from(P0) * WideInt::from(P1);
                 let widen = |low, high| Some(WideInt::from(low) + top * WideInt::from(high));

@@ -15,4 +15,5 @@ pub use arithmetic::{Arithmetic, Precision};
 pub use error::NumberError;
 pub use lower::Lowered;
 pub use scaling::Scaling;
+pub use survey::PANEL;
 pub(crate) use survey::grid;

@@ -12,8 +12,8 @@ use super::{
 };
 use crate::codes::Side;
 
-/// Entries read from a source at once.
-const PANEL: usize = 1 << 20;
+/// The most entries that measuring reads from a source at once.
+pub const PANEL: usize = 1 << 20;
 /// Entries that one thread works on at once: they stay in its L2 cache.
 const PIECE: usize = 1 << 15;
 

@@ -94,7 +94,7 @@ fn multiply_with(
         product
     };
     let products: Vec<Product> = scaling.arithmetic().primes().iter().map(round).collect();
-    let lowered = scaling.lower(&products, (0, 0))?;
+    let lowered = scaling.lower(&products, (0, 0), true)?;
     Ok((lowered.matrix, scaling.error_bound(lowered.largest)))
 }
 
