@@ -25,6 +25,22 @@ pub(super) struct Body<'a> {
     pub records: &'a Records<'a>,
     pub layout: &'a Layout<'a>,
     pub options: &'a ReadOptions,
+    pub seen: Seen,
+}
+
+/// What parsing met that the description should mention.
+#[derive(Default)]
+pub(super) struct Seen {
+    pub grouping: AtomicBool,
+    /// A number so small that it became zero.
+    pub underflow: AtomicBool,
+}
+
+/// Sets a flag, without contending for it once it is set.
+fn raise(flag: &AtomicBool) {
+    if !flag.load(Relaxed) {
+        flag.store(true, Relaxed);
+    }
 }
 
 /// Where parsing stopped. The column counts from 0 and includes the margin and the name.
@@ -81,7 +97,7 @@ impl<'a> Body<'a> {
             _ => None,
         });
         if let Some((.., mark)) = settled {
-            return Ok(mark);
+            return self.check_stray_mark(mark).map(|()| mark);
         }
         let open = |mark: u8, hint: u8| {
             let has_mark = |cell: Cell| cell.text.as_bytes().contains(&mark);
@@ -90,13 +106,20 @@ impl<'a> Body<'a> {
             })
         };
         // Points group digits only where commas are decimal marks. Semicolons suggest such a
-        // locale; so do tabs, if cells like 980 stand beside cells like 1.250.
+        // locale; so do tabs or a single column, if cells like 980 stand beside cells like 1.250.
         let has_integer = |row: &&'a str| {
-            self.entries(row).any(|(_, cell)| matches!(readings(cell).0, Some(Number::Integer(_))))
+            self.entries(row).any(|(_, cell)| {
+                matches!(
+                    number::parse(cell.trimmed(), Decimal::Point, true),
+                    Some(Number::Integer(_))
+                )
+            })
         };
         let doubt = open(b',', comma).or_else(|| match delimiter {
             Delimiter::Semicolon => open(b'.', b'.'),
-            Delimiter::Tab => open(b'.', b'.').filter(|_| self.layout.body.iter().any(has_integer)),
+            _ if delimiter == Delimiter::Tab || self.layout.width == 1 => {
+                open(b'.', b'.').filter(|_| self.layout.body.iter().any(has_integer))
+            }
             _ => None,
         });
         let Some((row, column, ())) = doubt else { return Ok(Decimal::Point) };
@@ -108,6 +131,37 @@ impl<'a> Body<'a> {
         Err(self.place(Error::bad(message), row, column))
     }
 
+    /// Stops at `3,500` among cells like `0.125`, where it may be a fraction with the wrong mark,
+    /// unless a cell such as `1,234.5` shows that the table groups digits.
+    fn check_stray_mark(&self, mark: Decimal) -> Result<()> {
+        let (own, other, opposite) = match mark {
+            // A comma inside such a cell took quotes, so it is no slip.
+            Decimal::Point if self.layout.delimiter == Delimiter::Comma => return Ok(()),
+            Decimal::Point => (b'.', b',', Decimal::Comma),
+            Decimal::Comma => (b',', b'.', Decimal::Point),
+        };
+        let grouped = |in_doubt: bool| {
+            self.find([other; 2], |cell| {
+                let fits = cell.text.as_bytes().contains(&other) && cell.number(mark).is_some();
+                (fits && cell.number(opposite).is_some() == in_doubt).then_some(())
+            })
+        };
+        let three_decimals =
+            |cell: Cell| (cell.trimmed().bytes().nth_back(3)? == own).then_some(());
+        if let Some((row, column, ())) = grouped(true)
+            && grouped(false).is_none()
+            && self.find([own; 2], three_decimals).is_some()
+        {
+            let message = format!(
+                "other cells have three digits after a decimal {mark}, so the {opposite} here may \
+                 be a slip; correct it, or pass {} {mark} if it groups thousands",
+                self.options.flag("decimal")
+            );
+            return Err(self.place(Error::bad(message), row, column));
+        }
+        Ok(())
+    }
+
     /// The entries as int64, else as uint64, else as float64.
     ///
     /// `check` is told the bytes that they take before they are allocated.
@@ -115,7 +169,8 @@ impl<'a> Body<'a> {
         let (rows, cols) = (self.layout.body.len(), self.cols());
         // A row too short to hold its entries must not make the matrix outgrow the file.
         if let Some(short) = self.layout.body.iter().position(|row| row.len() < cols) {
-            let mut scratch = vec![0; cols];
+            check(cols as u64 * 8)?;
+            let mut scratch = zeroed(cols as u64)?;
             for row in &self.layout.body[..=short] {
                 self.row(row, mark, &mut scratch, &|_| Some(0))
                     .map_err(|s| self.explain(s, mark))?;
@@ -196,13 +251,22 @@ impl<'a> Body<'a> {
             cells.next();
         }
         for (column, to) in (skip..).zip(bits) {
+            let mut from_here = cells.clone();
             let number = match cells.bare_number(mark) {
                 Some(number) => number,
                 None => {
                     let cell = cells.next().ok_or_else(|| stop(column, Cause::Width))?;
+                    if number::is_grouped(cell.trimmed(), mark) {
+                        raise(&self.seen.grouping);
+                    }
                     cell.number(mark).ok_or_else(|| stop(column, Cause::NotANumber(cell)))?
                 }
             };
+            if number == Number::Float(0.0)
+                && from_here.next().is_some_and(|cell| !number::spells_zero(cell.text))
+            {
+                raise(&self.seen.underflow);
+            }
             *to = convert(number).ok_or_else(|| stop(column, Cause::Unfit(number)))?;
         }
         match cells.position(|cell| !cell.text.is_empty()) {
@@ -245,6 +309,10 @@ impl<'a> Body<'a> {
                 if cell.text.is_empty() && layout.delimiter == Delimiter::Tab {
                     let flag = flag("delimiter");
                     remedy += &format!(", or pass {flag} space if tabs only align the columns");
+                }
+                if layout.width == 1 && number::is_number(cell.text, true) {
+                    let flag = flag("delimiter");
+                    remedy += &format!(", or pass {flag} tab if spaces group digits");
                 }
                 number::refusal(cell.trimmed(), &remedy)
             }

@@ -22,7 +22,9 @@ pub(super) struct Cell<'a> {
 impl Cell<'_> {
     #[inline]
     pub fn number(&self, mark: Decimal) -> Option<Number> {
-        number::parse(self.trimmed(), mark, self.spaced)
+        let text = self.trimmed();
+        number::parse(text, mark, self.spaced)
+            .or_else(|| Some(Number::Integer(number::boolean(text)?.into())))
     }
 
     pub fn kind(&self) -> Kind {

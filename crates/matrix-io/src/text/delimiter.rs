@@ -2,7 +2,7 @@
 
 use super::{
     cells::cells,
-    names::Kind,
+    names::{Kind, is_date},
     number::{is_number, parse},
     records::{Records, sample},
 };
@@ -63,12 +63,11 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
              them, or pass {flag} semicolon for one number a line"
         )));
     }
-    if options.decimal.is_none() && might_be_one_column(records, &rows, delimiter) {
+    if might_be_one_column(records, &rows, delimiter, options.decimal) {
         let decimal = options.flag("decimal");
         return Err(Error::bad(format!(
-            "each line may be several numbers or one; pass {flag} {delimiter} for several, \
-             {decimal} comma for one with a decimal comma, or {flag} tab {decimal} point for one \
-             with grouped digits"
+            "each line may be several numbers or one; pass {flag} {delimiter} for several, or \
+             {flag} tab with {decimal} comma or {decimal} point for one"
         )));
     }
     Ok(delimiter)
@@ -94,6 +93,7 @@ fn fit(row: &str, delimiter: Delimiter) -> usize {
         _ if count == 0 || numbers == 0 => 0,
         Kind::Number | Kind::Empty => 2,
         _ if first.quoted => 2,
+        Kind::Text if delimiter == Comma && first.text.contains(". ") && is_date(first.text) => 2,
         // With tabs or semicolons after it, a name such as "Run 1" is still one cell.
         Kind::Text if !matches!(delimiter, Comma | Space) => 2,
         _ => 1,
@@ -107,15 +107,25 @@ fn only_ends_rows(rows: &[&str]) -> bool {
         && rows.any(|row| row.contains([',', ' ']) && is_number(row, true))
 }
 
-/// Whether every line is also one number with a comma, and something speaks for that reading.
+/// Whether every line is also one number, and something speaks for that reading.
 ///
-/// `1,2` and `3,4` alone are two columns. A heading of one cell, digit groups, or a second cell
-/// that starts with a zero (`1,05`, `2,000`) put that in doubt.
-fn might_be_one_column(records: &Records, rows: &[&str], delimiter: Delimiter) -> bool {
-    let whole = |row: &str| is_number(row.trim(), true);
-    let start = rows.iter().position(|row| whole(row)).unwrap_or(rows.len());
+/// `1,234` and `1 200` alone are two columns. A heading of one cell, both digit groups and a
+/// fraction, an exponent, or a cell that starts with a zero (`1,05`, `2 000`) put that in doubt.
+fn might_be_one_column(
+    records: &Records,
+    rows: &[&str],
+    delimiter: Delimiter,
+    decimal: Option<Decimal>,
+) -> bool {
+    let start = rows.iter().position(|row| is_number(row.trim(), true)).unwrap_or(rows.len());
     let (above, rows) = rows.split_at(start);
-    if !rows.iter().all(|row| whole(row)) || !rows.iter().any(|row| row.contains(',')) {
+    let are_whole = |mark| {
+        decimal.is_none_or(|given| given == mark)
+            && rows.iter().all(|row| parse(row.trim(), mark, true).is_some())
+    };
+    let split =
+        || rows.iter().map(|row| row.trim()).filter(|row| cells(row, delimiter).count() > 1);
+    if split().next().is_none() || ![Decimal::Point, Decimal::Comma].into_iter().any(are_whole) {
         return false;
     }
     if let Some(heading) = above.last().filter(|_| records.touches_next(start - 1)) {
@@ -123,13 +133,14 @@ fn might_be_one_column(records: &Records, rows: &[&str], delimiter: Delimiter) -
         return is_text && cells(heading, delimiter).count() == 1;
     }
     let padded = |cell: &str| cell.len() > 1 && cell.starts_with('0');
-    let pairs = || rows.iter().filter_map(|row| row.trim().split_once(','));
-    let grouped = |(left, _): (&str, &str)| {
-        left.contains(char::is_whitespace) && parse(left, Decimal::Comma, true).is_some()
+    let is_telling = |row: &str| {
+        let grouped = row.contains('.') || (row.contains(',') && row.contains(char::is_whitespace));
+        // No program groups the digits of a number with an exponent.
+        grouped != row.contains(['e', 'E'])
     };
-    let has_point = |(left, _): (&str, &str)| left.contains('.');
-    pairs().any(grouped)
-        || (pairs().any(has_point) && !pairs().all(has_point))
-        || (pairs().any(|(_, right)| padded(right) && !right.contains('.'))
-            && !pairs().any(|(left, _)| padded(left)))
+    let has_zero = |row: &str| cells(row, delimiter).skip(1).any(|cell| padded(cell.text));
+    split().any(is_telling)
+        || (split().any(has_zero)
+            && !split()
+                .any(|row| cells(row, delimiter).next().is_some_and(|cell| padded(cell.text))))
 }

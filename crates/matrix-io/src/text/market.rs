@@ -60,7 +60,8 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
         options.check_expansion(len.saturating_mul(8))?;
     }
     options.check_memory(len.saturating_mul(8).saturating_add(text.len() as u64))?;
-    let mut sums = Sums { rows, cols, banner, bits: zeroed(len)?, beyond: BTreeMap::new() };
+    let mut sums =
+        Sums { rows, cols, banner, bits: zeroed(len)?, beyond: BTreeMap::new(), underflow: false };
     if sums.banner.sparse {
         sums.read_coordinates(&mut lines, count)?;
     } else {
@@ -69,9 +70,13 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
     if lines.next().is_some() {
         return Err(lines.place(surplus(count)));
     }
+    let underflow = sums.underflow;
     let mut input = Input::new(sums.finish()?);
     let words: Vec<_> = words.split_whitespace().skip(1).take(3).collect();
     input.note(format!("Matrix Market {}", words.join(" ").to_lowercase()));
+    if underflow {
+        input.note(number::UNDERFLOW);
+    }
     Ok(input)
 }
 
@@ -187,6 +192,8 @@ struct Sums {
     bits: Vec<u64>,
     /// Integer sums that have left the range of `i64`, by position.
     beyond: BTreeMap<usize, i128>,
+    /// Whether a value was so small that it became zero.
+    underflow: bool,
 }
 
 impl Sums {
@@ -254,6 +261,7 @@ impl Sums {
     /// Adds a value at its place and, by the symmetry, at the mirror image.
     fn add(&mut self, row: usize, col: usize, word: &str) -> Result<()> {
         let number = number::fortran(word).ok_or_else(|| number::refusal(word, ""))?;
+        self.underflow |= number == Number::Float(0.0) && !number::spells_zero(word);
         let skew = self.banner.symmetry == Symmetry::Skew;
         if skew && row == col && number != Number::Integer(0) && number != Number::Float(0.0) {
             return Err(Error::bad("a skew-symmetric matrix has a zero diagonal; correct it"));
@@ -300,7 +308,7 @@ impl Sums {
     }
 
     fn finish(self) -> Result<Matrix> {
-        let Self { rows, cols, banner, mut bits, beyond } = self;
+        let Self { rows, cols, banner, mut bits, beyond, .. } = self;
         let order = Order::ColumnMajor;
         let matrix = if banner.field == Field::Real {
             Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, f64>(bits))

@@ -1,6 +1,6 @@
 //! Tells names from numbers, for the reader and the writer alike.
 
-use super::number::{is_complex, is_not_finite, is_number};
+use super::number::{boolean, is_complex, is_not_finite, is_number};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -14,9 +14,12 @@ pub(super) enum Kind {
 pub(super) fn kind(text: &str, spaced: bool) -> Kind {
     if text.is_empty() {
         Kind::Empty
-    } else if is_number(text, spaced) {
+    } else if is_number(text, spaced) || boolean(text).is_some() {
         Kind::Number
-    } else if is_missing(text) || is_complex(text) || (is_mistyped(text) && !is_date(text)) {
+    } else if is_missing(text)
+        || is_complex(text)
+        || (is_mistyped(text) && !is_date(text) && !is_period(text))
+    {
         Kind::Suspect
     } else {
         Kind::Text
@@ -28,7 +31,7 @@ fn is_one_of(text: &str, words: &[&str]) -> bool {
 }
 
 fn is_missing(text: &str) -> bool {
-    let words = ["na", "n/a", "n.a.", "<na>", "null", "none", "true", "false", "-", "–", ".", "?"];
+    let words = ["na", "n/a", "n.a.", "<na>", "null", "none", "-", "–", ".", "?"];
     is_one_of(text, &words) || is_not_finite(text) || is_spreadsheet_error(text)
 }
 
@@ -54,8 +57,28 @@ fn is_mistyped(text: &str) -> bool {
             || (slips <= 1 && has_fraction && !text.starts_with(char::is_uppercase)))
 }
 
-/// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024-01`, `2024Q1`, `12:30`; a time may follow.
-fn is_date(text: &str) -> bool {
+/// A number and a unit, such as `12kg`, `12 EUR` or `EUR 12`; but not `1st`.
+pub(super) fn is_quantity(text: &str) -> bool {
+    let amount = text.trim_end_matches(|c: char| !c.is_ascii_digit());
+    let unit = &text[amount.len()..];
+    let priced = |code: &&str| text.strip_prefix(code).is_some_and(|n| is_number(n.trim(), true));
+    ["EUR", "USD", "GBP", "CHF"].iter().any(priced)
+        || (is_number(amount, true)
+            && !unit.is_empty()
+            && !unit.starts_with('_')
+            && !is_one_of(unit, &["st", "nd", "rd", "th"]))
+}
+
+/// A numbered year, month, day, week or term in Chinese, Japanese or Korean, such as `1月`.
+pub(super) fn is_period(text: &str) -> bool {
+    text.strip_suffix(|c| "年月日週周期季時时号년월일주".contains(c))
+        .is_some_and(|count| !count.is_empty() && count.chars().all(char::is_numeric))
+}
+
+/// `2024-01-31`, `1/31/24`, `31.01.2024`, `2024. 1. 31.`, `2024-01`, `01/2024`, `2024Q1`, `12:30`;
+/// a time may follow.
+pub(super) fn is_date(text: &str) -> bool {
+    let text = text.replace(". ", ".");
     let date = text.split([' ', 'T']).next().unwrap_or_default();
     if date.len() > 24 {
         return false;
@@ -67,23 +90,40 @@ fn is_date(text: &str) -> bool {
             .map(|part| if digits(part) { part.len() } else { 0 })
             .collect()
     };
-    let full = |s| matches!(lengths(s)[..], [4, 1 | 2, 1 | 2] | [1 | 2, 1 | 2, 2 | 4]);
+    let full = |s| match lengths(s)[..] {
+        [4, 1 | 2, 1 | 2] | [1 | 2, 1 | 2, 2 | 4] => true,
+        [4, 1 | 2, 1 | 2, 0] | [1 | 2, 1 | 2, 2 | 4, 0] => s == ".",
+        _ => false,
+    };
     ["-", "/", "."].into_iter().any(full)
+        || ["-", "/"].into_iter().any(|s| matches!(lengths(s)[..], [1 | 2, 4]))
         || ["-", "/", "Q", "-Q", "-W", "M"]
             .into_iter()
             .any(|s| matches!(lengths(s)[..], [4, 1 | 2]))
         || matches!(lengths(":")[..], [1 | 2, 2, ..])
 }
 
-/// Whether a row of integers could be column labels: pandas' 0, 1, 2, …, or rising years.
-pub(crate) fn might_be_labels(row: &[i128]) -> bool {
-    let years = row.iter().all(|year| (1900..=2100).contains(year))
-        && row.windows(2).all(|pair| pair[0] < pair[1]);
-    row.len() > 1 && (years || counts_up(row))
+/// Whether a row of integers could be column labels: pandas' 0, 1, 2, …, or years in order.
+/// A lone year counts only in a `named` row.
+pub(crate) fn might_be_labels(row: impl Iterator<Item = i128> + Clone, named: bool) -> bool {
+    let years = row.clone().all(is_year) && is_monotonic(row.clone());
+    match row.clone().take(2).count() {
+        0 => false,
+        1 => years && named,
+        _ => years || counts_up(row),
+    }
 }
 
-pub(super) fn counts_up(row: &[i128]) -> bool {
-    row.iter().copied().eq(0..row.len() as i128)
+pub(super) fn is_year(number: i128) -> bool {
+    (1900..=2100).contains(&number)
+}
+
+pub(super) fn is_monotonic(row: impl Iterator<Item = i128> + Clone) -> bool {
+    row.clone().is_sorted_by(|a, b| a < b) || row.is_sorted_by(|a, b| a > b)
+}
+
+pub(super) fn counts_up(row: impl Iterator<Item = i128>) -> bool {
+    row.zip(0..).all(|(number, index)| number == index)
 }
 
 /// Whether a first cell is more likely the heading of the row names than one of them.

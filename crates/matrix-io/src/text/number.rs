@@ -9,6 +9,9 @@ use crate::{
 /// Bytes of a number with a decimal comma that are respelled on the stack.
 const SHORT: usize = 32;
 
+/// What the description says of a file with a number like `1e-400`.
+pub(super) const UNDERFLOW: &str = "numbers too small for float64 read as 0";
+
 /// The value of a cell. It has no `Debug`, so that no entry reaches a log.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Number {
@@ -29,6 +32,25 @@ pub(super) fn parse(text: &str, mark: Decimal, spaced: bool) -> Option<Number> {
 /// Whether a cell is a number under either decimal mark.
 pub(super) fn is_number(text: &str, spaced: bool) -> bool {
     [Decimal::Point, Decimal::Comma].into_iter().any(|mark| parse(text, mark, spaced).is_some())
+}
+
+/// Reads `True` and `False` in any letter case.
+pub(super) fn boolean(text: &str) -> Option<bool> {
+    let is = |word| text.eq_ignore_ascii_case(word);
+    (is("true") || is("false")).then(|| is("true"))
+}
+
+/// Whether a number, read with the given decimal mark, has its digits grouped.
+pub(super) fn is_grouped(text: &str, mark: Decimal) -> bool {
+    let other = if mark == Decimal::Point { ',' } else { '.' };
+    text.chars().filter_map(fold).any(|c| c == other || c == '\'' || c.is_whitespace())
+}
+
+/// Whether a number is zero as written, and not just too small for float64.
+pub(super) fn spells_zero(text: &str) -> bool {
+    let unsigned = text.chars().filter_map(fold).skip_while(|c| !c.is_ascii_digit());
+    let mut mantissa = unsigned.take_while(|&c| !c.is_ascii_alphabetic() && !"+-".contains(c));
+    !mantissa.any(|c| matches!(c, '1'..='9'))
 }
 
 /// Reads the spelling that programs write: ASCII, a decimal point and no grouping.

@@ -12,9 +12,7 @@ const SAMPLE: usize = 48;
 pub(super) struct Records<'a> {
     text: &'a str,
     pub rows: Vec<&'a str>,
-    /// Comments without a space after the mark, which could be rows named like `#1`.
-    pub tight_comments: Vec<&'a str>,
-    pub comments: usize,
+    pub comments: Vec<&'a str>,
     /// Empty rows between records.
     pub gaps: usize,
     /// What follows `sep=` on the first line.
@@ -24,8 +22,8 @@ pub(super) struct Records<'a> {
 impl<'a> Records<'a> {
     /// `check` is told the bytes held, each time they grow.
     pub fn split(text: &'a str, check: impl Fn(u64) -> Result<()>) -> Result<Self> {
-        let (rows, tight_comments) = (Vec::new(), Vec::new());
-        let mut all = Self { text, rows, tight_comments, comments: 0, gaps: 0, declared: None };
+        let mut all =
+            Self { text, rows: Vec::new(), comments: Vec::new(), gaps: 0, declared: None };
         let push = |list: &mut Vec<&'a str>, record| {
             if list.len() == list.capacity() {
                 check(size_of_val(&list[..]) as u64)?;
@@ -41,10 +39,7 @@ impl<'a> Records<'a> {
             let record = if comment { line } else { first_record(rest) };
             rest = after_break(&rest[record.len()..]);
             if comment {
-                all.comments += 1;
-                if !line.trim_start()[1..].starts_with([' ', '\t']) {
-                    push(&mut all.tight_comments, line)?;
-                }
+                push(&mut all.comments, line)?;
             } else if is_blank(record) {
                 blanks += 1;
             } else if let Some(declared) = declaration(record).filter(|_| all.rows.is_empty()) {

@@ -1,10 +1,20 @@
 //! Reads a text table and says how it was read.
 
-use super::{body::Body, cells::cells, delimiter, layout, records::Records};
+use super::{
+    body::{Body, Seen},
+    cells::cells,
+    delimiter, layout,
+    number::UNDERFLOW,
+    octave,
+    records::Records,
+};
 use crate::{
     Decimal, Input, ReadOptions,
     error::{Error, Result, counted},
 };
+
+/// What a short name takes: its `String` and the smallest allocation.
+const NAME_BYTES: usize = size_of::<String>() + 32;
 
 /// `expanded` tells that the text was compressed, so that the expansion limit binds its entries.
 pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<Input> {
@@ -13,6 +23,7 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
         options.check_memory(text.len() as u64 + bytes)
     };
     let records = Records::split(text, check)?;
+    octave::check(&records)?;
     if records.rows.is_empty() {
         return Err(Error::bad(
             "it has only comments and empty lines; check the step that wrote it",
@@ -20,7 +31,7 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
     }
     let delimiter = delimiter::detect(&records, options)?;
     let layout = layout::detect(&records, delimiter, options)?;
-    let body = Body { records: &records, layout: &layout, options };
+    let body = Body { records: &records, layout: &layout, options, seen: Seen::default() };
     if layout.body.is_empty() {
         return Err(Error::bad("it has a header but no rows; check the step that wrote it"));
     } else if body.cols() == 0 {
@@ -30,7 +41,10 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
         return Err(Error::bad(message));
     }
     let mark = body.decimal()?;
-    let index = size_of_val(&records.rows[..]) as u64;
+    let names = layout.column_names.as_ref().map_or(0, |names| names.len())
+        + if layout.has_row_names { layout.body.len() } else { 0 };
+    let lines = records.rows.len() + records.comments.len();
+    let index = (lines * size_of::<&str>() + names * NAME_BYTES) as u64;
     let mut input = Input::new(body.parse(mark, |bytes| check(index + bytes))?);
 
     input.note(match layout.width + layout.margin {
@@ -40,6 +54,12 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
     if mark == Decimal::Comma {
         input.note("decimal comma");
     }
+    if body.seen.grouping.into_inner() {
+        input.note("digits grouped in thousands");
+    }
+    if body.seen.underflow.into_inner() {
+        input.note(UNDERFLOW);
+    }
     input.note(match layout.header {
         Some(header) => format!("header on line {}", records.line(header)),
         None => "no header".into(),
@@ -47,7 +67,7 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
     input.note(if layout.has_row_names { "row names" } else { "no row names" });
     let skipped = [
         (layout.titles, "title line"),
-        (records.comments, "comment"),
+        (records.comments.len(), "comment"),
         (records.gaps, "empty row"),
         (layout.margin, "empty column"),
     ];
@@ -56,6 +76,7 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
     }
     let name = |row: &&str| cells(row, delimiter).nth(layout.margin).map(|cell| cell.name());
     input.row_names = layout.has_row_names.then(|| layout.body.iter().filter_map(name).collect());
-    input.column_names = layout.column_names;
+    input.column_names =
+        layout.column_names.map(|names| names.iter().map(|cell| cell.name()).collect());
     Ok(input)
 }

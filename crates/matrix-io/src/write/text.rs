@@ -41,7 +41,8 @@ pub(super) fn table(
         writeln!(out, "{}", columns.join(&separator))?;
     }
     // A first row such as 0,1,2 could be a header. As +0,1,2 it is data to every reader.
-    let signed = columns.is_none() && matrix.rows() > 1 && first_row_might_be_labels(matrix);
+    let signed =
+        columns.is_none() && matrix.rows() > 1 && first_row_might_be_labels(matrix, rows.is_some());
     lines(out, matrix, delimiter.byte(), |row, line| {
         if let Some(names) = &rows {
             line.extend(names[row].bytes().chain([delimiter.byte()]));
@@ -68,13 +69,13 @@ pub(super) fn market(out: &mut dyn Write, matrix: &Matrix) -> io::Result<()> {
     lines(out, &matrix.transposed(), b'\n', |_, _| {})
 }
 
-fn first_row_might_be_labels(matrix: &Matrix) -> bool {
+fn first_row_might_be_labels(matrix: &Matrix, named: bool) -> bool {
     if matrix.dtype().is_float() {
         return false;
     }
     let mut row = vec![0; matrix.cols()];
     matrix.window(0..1, 0..matrix.cols()).copy_integers(&mut row, matrix.cols());
-    might_be_labels(&row)
+    might_be_labels(row.into_iter(), named)
 }
 
 /// Names as cells. If one could be taken for a number, all are quoted.

@@ -33,6 +33,15 @@ fn the_entries_of_a_table_count_against_the_memory_limit() {
 }
 
 #[test]
+fn names_count_against_the_limits_and_empty_cells_take_nothing() {
+    let options = defaults().max_memory(Some(200_000));
+    let named = "a,".repeat(10_000) + "\n" + &"1,".repeat(10_000);
+    assert_refusal(read_as("a", named, &options), "--max-memory");
+    let padded = gzip("1".to_owned() + &",".repeat(100_000));
+    assert_eq!(outcome(read_as("a", padded, &options)), "1");
+}
+
+#[test]
 fn gzip_members_are_joined_and_a_cut_stream_is_refused() {
     let bytes = [gzip("1,2\n"), gzip("3,4\n")].concat();
     assert_eq!(outcome(read(&bytes)), "1 2; 3 4");

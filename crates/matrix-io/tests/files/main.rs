@@ -1,6 +1,7 @@
 //! Reads and writes files through the public interface.
 
 mod binary;
+mod doubts;
 mod limits;
 mod market;
 mod mutations;

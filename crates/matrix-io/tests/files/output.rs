@@ -31,6 +31,7 @@ fn every_format_reads_back_identically() {
         Matrix::new(2, 3, vec![0, 1, 2, i64::MIN, i64::MAX, -1]),
         Matrix::new(2, 2, vec![2020i64, 2021, 1, 250]),
         Matrix::new(2, 2, vec![1i64, 250, 2, 500]),
+        Matrix::new(2, 2, vec![2021i64, 2020, 1, 1950]),
         Matrix::new(1, 2, vec![u64::MAX, 0]),
     ];
     let folder = tempfile::tempdir().unwrap();
@@ -63,6 +64,10 @@ fn awkward_names_read_back_as_names() {
         "#1",
         "%",
         "NA",
+        "True",
+        "12kg",
+        "1月",
+        "% a",
         "nan",
         "Total",
         "id",
@@ -93,6 +98,14 @@ fn awkward_names_read_back_as_names() {
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn a_named_row_of_one_year_reads_back_as_data() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("c.csv");
+    save(&path, &Matrix::new(2, 1, vec![2020i64, 5]).unwrap(), Some(&["x", "y"]), None);
+    assert_eq!(outcome(open(&path, &defaults())), "2020; 5 @ x,y");
 }
 
 #[test]
