@@ -16,6 +16,6 @@ cargo build --release --locked --bins --examples
 
 # MPyC listens on every interface, so everything runs where there is only loopback.
 # The two variables would slow OpenBLAS.
-exec unshare --net --map-root-user sh -c 'ip link set lo up && exec "$@"' sh \
+exec scripts/loopback-only.sh \
     env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE BENCH_TARGET="$target" \
     "$venvs/venv/bin/python" scripts/bench/main.py "$@"

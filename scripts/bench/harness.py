@@ -84,7 +84,9 @@ def multiply(folder: Path, cluster: Sequence[Worker], *flags: object) -> Run:
     line = [BIN / "sgpd-master", "multiply", a, b, "-o", c, "--report", report, *flags]
     names = ",".join(worker.address for worker in cluster)
     figures = output(sys.executable, "-S", "-c", METER, *line, "--workers", names).split()
-    run = Run(float(figures[0]), float(figures[1]), float(figures[2]), json.loads(report.read_text()))
+    run = Run(
+        float(figures[0]), float(figures[1]), float(figures[2]), json.loads(report.read_text())
+    )
     left, right, got = (np.load(path, mmap_mode="r") for path in (a, b, c))
     rows = np.linspace(0, len(left) - 1, 4).astype(int)
     # Without BLAS, whose threads would spin into the next run.

@@ -60,7 +60,9 @@ def command(folder: Path) -> None:
 
 
 def integers(folder: Path) -> None:
-    for name, side in zip("ab", np.random.default_rng(1).integers(-999, 999, (2, 512, 512)), strict=True):
+    for name, side in zip(
+        "ab", np.random.default_rng(1).integers(-999, 999, (2, 512, 512)), strict=True
+    ):
         np.save(folder / f"{name}.npy", side)
     with workers(3) as cluster:
         (ours,) = best_of(7, lambda: multiply(folder, cluster).seconds)

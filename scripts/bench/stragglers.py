@@ -19,8 +19,9 @@ def chance_done(threshold: int, seconds: float) -> float:
 
 
 def latency(_: Path) -> None:
-    import sgpd
     from matplotlib.figure import Figure
+
+    import sgpd
 
     a = np.random.default_rng(1).standard_normal((64, 64), dtype=np.float32)
     figure = Figure(figsize=(7, 4), layout="constrained")

@@ -226,6 +226,14 @@ fn the_checker_names_each_fault() {
     ));
     assert!(matches!(scalar(&[2], Some(4), 4), CheckError::Collision { exponent: 0, .. }));
     assert!(matches!(scalar(&[1, 1], None, 9), CheckError::Leak { .. }));
+    // Repeats can bring the threshold, and so the cluster, below the number of masks.
+    for (period, cluster) in [(None, 5), (None, 6), (Some(5), 5), (Some(5), 40)] {
+        let leak = scalar(&[1, 1, 1, 1, 1, 2], period, cluster);
+        assert!(
+            matches!(&leak, CheckError::Leak { workers, .. } if workers == &[0, 1, 2]),
+            "{leak}"
+        );
+    }
     // A step of 5 has order 2 modulo 10, so every other worker sees the same masks.
     let leak = scalar(&[1, 6], Some(10), 10);
     assert!(matches!(&leak, CheckError::Leak { workers, .. } if workers == &[0, 2]), "{leak}");

@@ -225,3 +225,14 @@ fn malformed_tables_are_refused_with_the_cause() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_cyclic_request_with_a_spare_names_the_least_cluster() {
+    let request = |workers| {
+        let request = Request::new(Shape::new(100, 100, 100), workers).family(Family::Cyclic);
+        request.colluding(5).stragglers(Some(1))
+    };
+    let least = (1..200).find(|&workers| request(workers).best().is_ok()).unwrap();
+    let message = request(20).best().unwrap_err().to_string();
+    assert!(message.contains(&format!("at least {least} workers")), "{message}");
+}

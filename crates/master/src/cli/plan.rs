@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 use sgpd_core::{
-    codes::{Code, DegreeTable},
+    codes::{CheckError, Code, DegreeTable},
     numbers::Precision,
     plan::{self, Plan, Request, Speeds},
 };
@@ -129,8 +129,14 @@ impl Args {
                 if self.num_workers.is_none()
                     && let Err(error) = Code::check(table.clone(), least)
                 {
-                    let remedy = "--num-workers gives one that can";
-                    say(format_args!("note: this table cannot run, but {remedy}: {error}"));
+                    let mut why = format!("this table cannot run: {error}");
+                    if matches!(error, CheckError::TooManySets { .. }) {
+                        why += "; --num-workers gives one that can";
+                    }
+                    if self.save.is_some() {
+                        return Err(Failure::usage(why));
+                    }
+                    say(format_args!("note: {why}"));
                 }
                 table
             }

@@ -118,8 +118,8 @@ impl Footprint {
             if result_is_resident { m * n * arithmetic.result().size() as f64 } else { 0.0 };
         if result > limit {
             return Err(Error::input(format!(
-                "the {m}×{n} result takes {}, and the job has {} of memory; write it to a .npy \
-                 file, which need not fit, or raise --max-memory",
+                "the {m}×{n} result takes {}, and the job has {} of memory; raise --max-memory, \
+                 or let the command write a .npy file, which need not fit",
                 format_size(result as u64),
                 format_size(limit as u64)
             )));

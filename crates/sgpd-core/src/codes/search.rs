@@ -42,6 +42,7 @@ pub(crate) fn search(
         if search.steps_left <= 0 {
             break;
         }
+        search.steps_left -= 1;
         if tried.insert(strides) {
             let mut steps = vec![1];
             steps.extend(strides.into_iter().filter(|&stride| stride > 1 && c > 1));

@@ -68,7 +68,8 @@ fn dependent_set<F: WordField>(rows: &[F], width: usize, first: usize) -> Option
         return rows.iter().position(|&x| x == F::ZERO).map(|row| vec![first + row]);
     }
     let mut reduced = Vec::with_capacity(rows.len());
-    let starts = (rows.len() / width + 1).saturating_sub(width);
+    // With fewer rows than columns, the one set to try is all of them.
+    let starts = (rows.len() / width).saturating_sub(width) + 1;
     for (index, row) in rows.chunks_exact(width).enumerate().take(starts) {
         let Some(pivot) = row.iter().position(|&x| x != F::ZERO) else {
             return Some(vec![first + index]);

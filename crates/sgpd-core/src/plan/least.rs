@@ -134,7 +134,19 @@ fn least_from(needs: Needs, split: Option<Split>, floor: usize) -> Result<usize,
     let found = match split {
         // The uncut product may have a period that the fields lack, where a longer one will do.
         None if needs.family == Family::Cyclic => {
-            (1..=MAX_SPARSE_THRESHOLD).find_map(|s| least(Split::new(1, s, 1).ok()?))
+            let inner = (1..=MAX_SPARSE_THRESHOLD).find_map(|s| least(Split::new(1, s, 1).ok()?));
+            // Only outer splits can have shares to spare. They need more answers than blocks.
+            let mut best = inner;
+            for d in needs.colluding.max(2)..=MAX_SPARSE_THRESHOLD.isqrt() {
+                for t in d..=MAX_SPARSE_THRESHOLD / d {
+                    if best.is_some_and(|best| t * d >= best) {
+                        break;
+                    }
+                    let found = Split::new(t, 1, d).ok().and_then(least);
+                    best = best.into_iter().chain(found).min();
+                }
+            }
+            best
         }
         _ => least(split.unwrap_or(Split::WHOLE)),
     };
