@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -36,6 +38,10 @@ class Worker:
         fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    def resident_kib(self) -> int:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("RssAnon:")[1].split()[0])
+
 
 @dataclass
 class Run:
@@ -62,6 +68,30 @@ def workers(count: int, *flags: object, host: str = "127.0.0.1") -> Iterator[lis
         for worker in started:
             worker.process.kill()
             worker.process.communicate()
+
+
+@contextmanager
+def freezing(count: int) -> Iterator[list[Worker]]:
+    """Workers that freeze a few MiB into their first share, so that their streams back up."""
+    done = threading.Event()
+
+    def watch(waiting: list[tuple[Worker, int]]) -> None:
+        while waiting and not done.wait(0.005):
+            for worker, limit in [x for x in waiting if x[0].resident_kib() > x[1]]:
+                worker.process.send_signal(signal.SIGSTOP)
+                waiting.remove((worker, limit))
+
+    with workers(count) as pool:
+        waiting = [(worker, worker.resident_kib() + 4096) for worker in pool]
+        watcher = threading.Thread(target=watch, args=(waiting,))
+        watcher.start()
+        try:
+            yield pool
+        finally:
+            done.set()
+            watcher.join()
+        if waiting:
+            raise RuntimeError("a worker was never frozen")
 
 
 def output(*line: object) -> str:
@@ -96,9 +126,9 @@ def multiply(folder: Path, cluster: Sequence[Worker], *flags: object) -> Run:
     return run
 
 
-def kernel_rate(size: int, threads: int = 1, kernel: str = "auto") -> float:
+def kernel_seconds(size: int, threads: int = 1, kernel: str = "auto") -> float:
     flags = ["--size", size, "--threads", threads, "--kernel", kernel, "--json"]
-    return float(json.loads(output(BIN / "sgpd-worker", "bench", *flags))["gmacs"])
+    return float(json.loads(output(BIN / "sgpd-worker", "bench", *flags))["seconds"])
 
 
 def peer(name: str, *arguments: object, python: object = sys.executable) -> float:

@@ -1,6 +1,7 @@
 """Runs the benchmark's sections. Start it through scripts/benchmark.sh."""
 
 import argparse
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import scale
 import speed
 import stragglers
+from harness import BIN, output
 
 SECTIONS = {
     "kernel": speed.kernel,
@@ -33,7 +35,10 @@ def main() -> None:
         parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((x.split(":")[1].strip() for x in lines if x.startswith("model name")), "unknown")
-    print(f"{model}, {len(os.sched_getaffinity(0))} cores\n")
+    for variable in [name for name in os.environ if name.startswith("SGPD_")]:
+        del os.environ[variable]
+    kernel = json.loads(output(BIN / "sgpd-worker", "bench", "--size", 8, "--json"))["kernel"]
+    print(f"{model}, {len(os.sched_getaffinity(0))} cores, kernel {kernel}\n")
     print("| measure | sgpd | peer | ratio | target |\n| --- | --- | --- | --- | --- |")
     for name in names:
         with tempfile.TemporaryDirectory() as folder:

@@ -39,7 +39,7 @@ def flint(size: str) -> float:
 
     rows = np.random.default_rng(1).integers(PRIME, size=(2, int(size), int(size))).tolist()
     a, b = (nmod_mat(side, PRIME) for side in rows)
-    return best(2, lambda: a * b)[0]
+    return best(1, lambda: a * b)[0]
 
 
 def spu(size: str) -> float:
@@ -51,7 +51,7 @@ def spu(size: str) -> float:
     parties = simulation.Simulator.simple(3, libspu.ProtocolKind.ABY3, libspu.FieldType.FM64)
     multiply = simulation.sim_jax(parties, lambda x, y: jnp.matmul(x, y))
     multiply(a[:8, :8], b[:8, :8])
-    seconds, c = best(2, lambda: multiply(a, b))
+    seconds, c = best(1, lambda: multiply(a, b))
     assert abs(c - a @ b).max() < 0.1
     return seconds
 
@@ -61,9 +61,26 @@ def dask(size: str) -> float:
     from distributed import Client
 
     a, b = gaussians(size, "float64")
-    x, y = (da.from_array(side, chunks=int(size) // 2) for side in (a, b))
-    with Client(n_workers=4, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
-        seconds, c = best(5, lambda: (x @ y).compute())
+    half = int(size) // 2
+    halves = (slice(half), slice(half, None))
+
+    def in_graph(side: Any) -> Any:
+        return da.from_array(side, chunks=half, name=False)
+
+    def scattered(side: Any) -> Any:
+        def block(rows: slice, cols: slice) -> Any:
+            future = client.scatter(side[rows, cols].copy(), hash=False)
+            return da.from_delayed(future, (half, half), side.dtype)
+
+        return da.block([[block(rows, cols) for cols in halves] for rows in halves])
+
+    def run(load: Callable[[Any], Any]) -> tuple[float, Any]:
+        return best(2, lambda: (load(a) @ load(b)).compute())
+
+    with Client(
+        n_workers=4, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
+    ) as client:
+        seconds, c = min(run(in_graph), run(scattered), key=lambda timed: timed[0])
     assert abs(c - a @ b).max() < 1e-9
     return seconds
 

@@ -1,14 +1,24 @@
 """Plans, memory and size."""
 
 import itertools
-import signal
 import statistics
 import subprocess
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import BIN, Worker, best_of, multiply, output, row, save_inputs, timed, workers
+from harness import (
+    BIN,
+    Worker,
+    best_of,
+    freezing,
+    multiply,
+    output,
+    row,
+    save_inputs,
+    timed,
+    workers,
+)
 
 
 def seconds(folder: Path, cluster: list[Worker], *flags: str) -> float:
@@ -49,27 +59,35 @@ def memory(folder: Path) -> None:
     figures = f"{run.resident_mib:.0f} MiB, {run.report['tiles']} tiles, {run.seconds:.0f} s"
     row("6144² float32, `--max-memory 256MiB`: resident", figures, target="≤ 256 MiB")
 
+    # A short inner side makes the answers large, and makes them all come at once.
+    save_inputs(folder, 4096, 16, 4096)
+    with workers(12) as cluster:
+        run = multiply(folder, cluster, "--max-memory", "256MiB", "--split", "1,1,1")
+    figures = f"{run.resident_mib:.0f} MiB, {run.report['tiles']} tiles"
+    row("4096×16×4096, 12 workers for 3 answers, the same limit", figures, target="≤ 256 MiB")
+
     save_inputs(folder, 2048, 2048, 2048)
-    with workers(3) as cluster, workers(4, "--delay", "1h") as slow, workers(4) as frozen:
-        for worker in frozen:
-            worker.process.send_signal(signal.SIGSTOP)
+    with workers(3) as cluster:
         healthy = multiply(folder, cluster, "--split", "1,1,1").resident_mib
-        for name, extra in (("slow", slow), ("frozen", frozen)):
-            more = multiply(folder, cluster + extra, "--split", "1,1,1").resident_mib - healthy
+        for name, start in (("slow", workers(4, "--delay", "1h")), ("frozen", freezing(4))):
+            with start as extra:
+                more = multiply(folder, cluster + extra, "--split", "1,1,1").resident_mib - healthy
             job = f"the master's memory for each {name} worker, with 64 MiB shares"
             row(job, f"{more / len(extra):.1f} MiB", target="< 12 MiB")
 
 
 def growth(folder: Path) -> None:
-    first = 0.0
+    before = None
     with workers(3) as cluster:
         for size in (1024, 2048, 4096, 10240):
             save_inputs(folder, size, size, size)
             (taken,) = best_of(3 if size < 4096 else 1, partial(seconds, folder, cluster))
-            first = first or taken
-            cubic = first * (size / 1024) ** 3
-            job = f"{size}² float32, three workers: time"
-            row(job, f"{taken:.2f} s", f"1024², cubed: {cubic:.2f} s", taken / cubic, "≤ 1×")
+            if before:
+                cubic = before[1] * (size / before[0]) ** 3
+                job = f"{size}² float32, three workers: time"
+                scaled = f"{before[0]}², scaled by the cube: {cubic:.1f} s"
+                row(job, f"{taken:.1f} s", scaled, taken / cubic, "≤ 1×")
+            before = size, taken
 
 
 def clusters(folder: Path) -> None:

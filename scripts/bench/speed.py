@@ -1,7 +1,6 @@
 """Speed, beside peers."""
 
 import json
-import signal
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,7 +9,8 @@ from harness import (
     BIN,
     TARGET,
     best_of,
-    kernel_rate,
+    freezing,
+    kernel_seconds,
     multiply,
     output,
     peer,
@@ -22,18 +22,27 @@ from harness import (
 
 
 def kernel(_: Path) -> None:
-    def compare(measure: str, ours: float, name: str, theirs: float, target: str) -> None:
-        row(measure, f"{ours:.1f} G/s", f"{name}: {theirs:.1f} G/s", ours / theirs, target)
+    def compare(
+        measure: str, size: int, ours: float, name: str, theirs: float, target: str
+    ) -> None:
+        ours, theirs = (size**3 / seconds / 1e9 for seconds in (ours, theirs))
+        job = f"{measure}, size {size}"
+        row(job, f"{ours:.1f} G/s", f"{name}: {theirs:.1f} G/s", ours / theirs, target)
 
-    rates = {size: kernel_rate(size) for size in (2048, 4096)}
-    for size, target in ((2048, "≥ 1.0×"), (4096, "≥ 1.15×")):
-        blas = size**3 / peer("blas", size) / 1e9
-        compare(f"kernel, one core, {size}", rates[size], "OpenBLAS float64", blas, target)
-    flint = 2048**3 / peer("flint", 2048) / 1e9
-    compare("kernel, one core, 2048", rates[2048], "FLINT `nmod_mat`", flint, "≥ 12×")
-    portable = kernel_rate(2048, kernel="portable")
-    compare("`portable` kernel, one core, 2048", portable, "FLINT `nmod_mat`", flint, "≥ 1.5×")
-    compare("kernel, two threads, 2048", kernel_rate(2048, 2), "one thread", rates[2048], "≥ 1.8×")
+    one, two, portable, blas, flint = best_of(
+        3,
+        lambda: kernel_seconds(2048),
+        lambda: kernel_seconds(2048, threads=2),
+        lambda: kernel_seconds(2048, kernel="portable"),
+        lambda: peer("blas", 2048),
+        lambda: peer("flint", 2048),
+    )
+    compare("kernel, one core", 2048, one, "OpenBLAS float64", blas, "≥ 1.0×")
+    large, large_blas = kernel_seconds(4096), peer("blas", 4096)
+    compare("kernel, one core", 4096, large, "OpenBLAS float64", large_blas, "≥ 1.15×")
+    compare("kernel, one core", 2048, one, "FLINT `nmod_mat`", flint, "≥ 12×")
+    compare("`portable` kernel, one core", 2048, portable, "FLINT `nmod_mat`", flint, "≥ 1.5×")
+    compare("kernel, two threads", 2048, two, "one thread", one, "≥ 1.8×")
 
 
 def command(folder: Path) -> None:
@@ -41,31 +50,40 @@ def command(folder: Path) -> None:
     hosts, certs = ["127.0.0.1", "127.0.0.2", "127.0.0.3"], folder / "certs"
     output(BIN / "sgpd-master", "certs", "--out", certs, "--workers", ",".join(hosts))
     with ExitStack() as stack:
-        plain = stack.enter_context(workers(4))
-        plain[3].process.send_signal(signal.SIGSTOP)
+        plain = stack.enter_context(workers(3))
         secure = [stack.enter_context(workers(1, "--tls-dir", certs / x, host=x))[0] for x in hosts]
-        healthy, frozen, tls = best_of(
-            7,
-            lambda: multiply(folder, plain[:3]).seconds,
+
+        def with_frozen() -> float:
+            with freezing(1) as fourth:
+                return multiply(folder, plain + fourth).seconds
+
+        healthy, frozen, tls, spu, dask = best_of(
+            4,
             lambda: multiply(folder, plain).seconds,
+            with_frozen,
             lambda: multiply(folder, secure, "--tls-dir", certs / "master").seconds,
+            lambda: peer("spu", 2048, python=TARGET / "bench/spu/bin/python"),
+            lambda: peer("dask", 2048),
         )
-    spu, dask = peer("spu", 2048, python=TARGET / "bench/spu/bin/python"), peer("dask", 2048)
     ours, base = f"{healthy:.2f} s", f"the first run: {healthy:.2f} s"
     job = "`multiply`, 2048² float32, three workers"
     row(f"{job}: speed", ours, f"SPU: {spu:.1f} s", spu / healthy, "≥ 10×")
     row("the same: time", ours, f"Dask: {dask:.2f} s", healthy / dask, "≤ 1.5×")
-    row("with a fourth, frozen worker: time", f"{frozen:.2f} s", base, frozen / healthy, "≤ 1.15×")
+    row(
+        "with a fourth worker, frozen in mid-upload: time",
+        f"{frozen:.2f} s",
+        base,
+        frozen / healthy,
+        "≤ 1.15×",
+    )
     row("under mutual TLS: time", f"{tls:.2f} s", base, tls / healthy, "≤ 1.15×")
 
 
 def integers(folder: Path) -> None:
-    for name, side in zip(
-        "ab", np.random.default_rng(1).integers(-999, 999, (2, 512, 512)), strict=True
-    ):
-        np.save(folder / f"{name}.npy", side)
+    for seed, name in enumerate("ab"):
+        np.save(folder / f"{name}.npy", np.random.default_rng(seed).integers(-999, 999, (512, 512)))
     with workers(3) as cluster:
-        (ours,) = best_of(7, lambda: multiply(folder, cluster).seconds)
+        (ours,) = best_of(3, lambda: multiply(folder, cluster).seconds)
     mpyc = peer("mpyc", folder, "-M3", "--no-log")
     job = "`multiply`, 512² int64, three workers: speed"
     row(job, f"{ours:.3f} s", f"MPyC: {mpyc:.1f} s", mpyc / ours, "≥ 200×")
@@ -76,10 +94,14 @@ def overhead(folder: Path) -> None:
     with workers(16, "--threads", 1) as cluster:
         run = multiply(folder, cluster, "--split", "2,2,2")
         total = run.cpu_seconds + sum(worker.cpu_seconds() for worker in cluster)
-    alone = 16 * 2048**3 / kernel_rate(2048) / 1e9
+    one = kernel_seconds(2048)
     job = "4096² float32, 16 workers, split 2,2,2: CPU time"
     ours = f"{total:.1f} s, of which the master {run.cpu_seconds:.1f} s"
-    row(job, ours, f"16 kernel products: {alone:.1f} s", total / alone, "≤ 1.5×")
+    # The last workers are cancelled part-way, so the kernel's true share lies between the two.
+    for count in (16, run.report["recovery_threshold"]):
+        alone = f"{count} kernel products: {count * one:.1f} s"
+        row(job, ours, alone, total / (count * one), "≤ 1.5×")
+        job = "the same"
 
 
 def python(folder: Path) -> None:
@@ -87,12 +109,12 @@ def python(folder: Path) -> None:
 
     save_inputs(folder, 2048, 2048, 2048)
     a, b = np.load(folder / "a.npy"), np.load(folder / "b.npy")
-    with workers(4) as pool:
-        names = [worker.address for worker in pool[:3]]
+    with workers(3) as pool:
+        names = [worker.address for worker in pool]
         call, line = best_of(
-            7,
-            lambda: timed(lambda: sgpd.matmul(a, b, workers=names, stragglers=0)),
-            lambda: multiply(folder, pool[:3]).seconds,
+            5,
+            lambda: timed(lambda: sgpd.matmul(a, b, workers=names)),
+            lambda: multiply(folder, pool).seconds,
         )
     job = "`sgpd.matmul`, 2048² float32, three workers: time"
     row(job, f"{call:.2f} s", f"the command: {line:.2f} s", call / line, "≤ 1×")

@@ -3,6 +3,7 @@
 import threading
 import tracemalloc
 import weakref
+from collections import deque
 from decimal import Decimal
 
 import numpy as np
@@ -197,3 +198,18 @@ def test_a_loose_bound_warns_at_the_callers_line(cluster):
     with pytest.warns(sgpd.SgpdWarning, match="error bound") as caught:
         cluster.matmul([1.0, 1.0], [1.0, -1.0 + 1e-12], precision="single")
     assert caught[0].filename == __file__
+
+
+def test_masked_entries_are_refused_in_any_sequence():
+    with pytest.raises(ValueError, match="masked"):
+        sgpd.matmul(deque([np.ma.array([1, 999], mask=[0, 1])]), [1, 1])
+
+
+def test_lists_of_zero_dimensional_arrays_are_numbers():
+    assert sgpd.matmul([np.array(1.0), np.array(2.0)], [1, 1]) == 3.0
+    assert sgpd.matmul([np.array(2**63, np.uint64), np.array(1)], [0, 1]) == 1
+
+
+def test_the_report_says_that_workers_are_embedded():
+    _, report = sgpd.matmul_with_report([1], [1], workers=None)
+    assert any("embedded" in notice for notice in report.notices)

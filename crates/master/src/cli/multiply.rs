@@ -131,10 +131,7 @@ impl Args {
         {
             return Ok(builder.connect(workers).await?);
         }
-        let workers = self.local.unwrap_or(6);
-        let cluster = builder.local(workers).await?;
-        say(format_args!("notice: the {workers} workers are embedded, so they add no privacy"));
-        Ok(cluster)
+        Ok(builder.local(self.local.unwrap_or(6)).await?)
     }
 
     /// The inputs, and the memory that they leave for the job.

@@ -161,10 +161,14 @@ impl Footprint {
         let tile = shape([0, 1, 2].map(|n| block[n] * parts[n]));
         let entries = 2.0 * tile.rows as f64 * tile.cols as f64 + self.resident_entries;
         let wide = entries * Dtype::Wide.size() as f64;
+        let mut notices = plan.notices().to_vec();
+        if self.embedded {
+            notices.push("the workers are embedded, so they add no privacy".into());
+        }
         Ok(Layout {
             tile,
             may_widen: self.bytes(&code, block, at_once, cache) + wide <= budget,
-            notices: plan.notices().to_vec(),
+            notices,
             primes: self.primes,
             cache_bytes: cache as usize,
             whole: self.shape,

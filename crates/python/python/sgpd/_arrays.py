@@ -1,5 +1,6 @@
 """Whatever `numpy.asarray` takes, as a buffer that the native module reads in place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -47,7 +48,8 @@ def _numbers(name: str, value: Any, modulus: int | None) -> Array:
     """An array of bools, integers or floats, in which no integer matrix has become floats."""
     if hasattr(type(value), "nnz"):
         raise TypeError(f"{name} is a sparse matrix; make it dense, as with .toarray()")
-    rows = value if isinstance(value, list | tuple) else [value]
+    nested = isinstance(value, Sequence) and not isinstance(value, str | bytes | memoryview)
+    rows = value if nested else [value]
     if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
         raise ValueError(f"{name} has masked entries; replace them, as with .filled(0)")
     if hasattr(type(value), "iloc"):
@@ -98,6 +100,11 @@ def _from_pandas(name: str, table: Any, modulus: int | None) -> Array:
 def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
     """Integers stay exact or are refused. One float makes the whole matrix float64."""
     types = set(map(type, array.flat))
+    if np.ndarray in types:
+        # Indexing by () takes the number out of a 0-d array, and leaves other arrays as they are.
+        unwrap = np.frompyfunc(lambda x: x[()] if type(x) is np.ndarray else x, 1, 1)
+        array = np.asarray(unwrap(array), dtype=object)
+        types = set(map(type, array.flat))
     for kind in types:
         if not issubclass(kind, _INTEGERS + _FLOATS) or issubclass(kind, np.timedelta64):
             raise TypeError(f"{name} holds a {kind.__name__}; give it bools, integers or floats")
