@@ -49,7 +49,7 @@ def paper(_: Path) -> None:
     for split in ("36,1,36", "6,6,6"):
         threshold, taken = output(BIN / "examples/paper", split).split()
         job = f"3000 workers, 29 colluding, split {split}: plan, encode and decode"
-        row(job, f"{float(taken):.1f} s, from {threshold} answers", target="< 30 s")
+        row(job, f"{float(taken):.2f} s, from {threshold} answers", target="< 30 s")
 
 
 def memory(folder: Path) -> None:

@@ -17,10 +17,11 @@ use tonic::{
 use crate::common::{Case, Process, addresses};
 
 type Parts = Pin<Box<dyn Stream<Item = Part> + Send>>;
+type Script = fn() -> Parts;
 
 struct Impostor {
     protocol_version: u32,
-    script: fn() -> Parts,
+    script: Script,
 }
 
 #[tonic::async_trait]
@@ -69,7 +70,7 @@ fn product(bytes: Vec<u8>) -> Parts {
 
 #[tokio::test]
 async fn a_malformed_answer_is_rejected() {
-    let cases: [(fn() -> Parts, &str); 7] = [
+    let cases: [(Script, &str); 7] = [
         (|| Box::pin(iter([])), "too short"),
         (|| product(vec![0; 24]), "too short"),
         (|| product(vec![0; 40]), "too long"),
@@ -99,7 +100,7 @@ fn for_ever(part: fn(u64) -> Part) -> Parts {
 
 #[tokio::test]
 async fn empty_talk_is_no_progress() {
-    let scripts: [fn() -> Parts; 2] = [
+    let scripts: [Script; 2] = [
         || for_ever(|_| Part::Progress(Progress { steps: 1 })),
         || for_ever(|_| Part::Product(Default::default())),
     ];
