@@ -39,8 +39,7 @@ pub(super) struct Layout {
     /// Primes whose rounds run side by side.
     pub at_once: usize,
     pub cache_bytes: usize,
-    /// Whether there is room for integers beyond int64. Tiles never make room: whether a text file
-    /// holds integers depends on its values, which the tiles must not show.
+    /// Whether there is room for integers beyond int64.
     pub may_widen: bool,
     whole: Shape,
 }
@@ -92,6 +91,9 @@ pub(super) struct Footprint {
     entry: [f64; 3],
     /// The entries of the result that stay in memory.
     resident_entries: f64,
+    /// Whether tiles should leave room for integers beyond int64. They do for floats too: whether a
+    /// text file holds integers depends on its values, which the tiles must not show.
+    expect_wide: bool,
     /// Bytes that measuring the inputs takes, before any tile.
     survey: f64,
     threads: usize,
@@ -133,6 +135,9 @@ impl Footprint {
             // One piece of the result is written while the next is made.
             entry: [read(a), read(b), 2.0 * arithmetic.result().size() as f64],
             resident_entries: if result_is_resident { m * n } else { 0.0 },
+            expect_wide: result_is_resident
+                && arithmetic.primes().len() > 1
+                && arithmetic.result() != Dtype::U64,
             survey: (read(a) * (m * k).min(PANEL as f64)).max(read(b) * (k * n).min(PANEL as f64)),
             threads: cluster.pool.threads(),
             embedded: !cluster.embedded.is_empty(),
@@ -144,30 +149,33 @@ impl Footprint {
         let code = Arc::new(plan.code().clone());
         let budget = (self.limit - self.fixed) * USABLE;
         let cache = (budget / 16.0).clamp(0.0, 32.0 * MIB);
-        let fits = |block: [usize; 3], at_once| {
-            self.bytes(&code, block, at_once, cache).max(self.survey) <= budget
-                && worker_memory.is_none_or(|limit| memory_needed(shape(block)) <= limit)
-        };
+        let parts = parts(&code);
+        let tile = |block: [usize; 3]| shape([0, 1, 2].map(|n| block[n] * parts[n]));
         let whole = sides(code.split().block(self.shape)).map(|side| side.max(1));
         // Below this, a product of any size would be nothing but round trips.
         let least = whole.map(|side| side.min(16));
+        let narrow = |block, at_once| self.bytes(&code, block, at_once, cache);
+        let wide = |block, at_once| narrow(block, at_once) + self.wide_bytes(tile(block));
+        // Few results are wide, so they may not take the tiles' last third.
+        let leave_room = self.expect_wide && wide(least, 1) <= budget * 2.0 / 3.0;
+        let fits = |block: [usize; 3], at_once| {
+            let bytes = if leave_room { wide(block, at_once) } else { narrow(block, at_once) };
+            bytes.max(self.survey) <= budget
+                && worker_memory.is_none_or(|limit| memory_needed(shape(block)) <= limit)
+        };
         let (block, at_once) = if fits(whole, self.primes) {
             (whole, self.primes)
         } else {
             let found = best_block(whole, least, |block| fits(block, 1));
             (found.ok_or_else(|| self.too_little(&code, least))?, 1)
         };
-        let parts = parts(&code);
-        let tile = shape([0, 1, 2].map(|n| block[n] * parts[n]));
-        let entries = 2.0 * tile.rows as f64 * tile.cols as f64 + self.resident_entries;
-        let wide = entries * Dtype::Wide.size() as f64;
         let mut notices = plan.notices().to_vec();
         if self.embedded {
             notices.push("the workers are embedded, so they add no privacy".into());
         }
         Ok(Layout {
-            tile,
-            may_widen: self.bytes(&code, block, at_once, cache) + wide <= budget,
+            tile: tile(block),
+            may_widen: wide(block, at_once) <= budget,
             notices,
             primes: self.primes,
             cache_bytes: cache as usize,
@@ -199,6 +207,12 @@ impl Footprint {
         let numbers = a * t * m * s * k + b * s * k * d * n + result * t * m * d * n;
         let scratch = (self.threads as f64 * MIB).min(8.0 * terms);
         at_once as f64 * round + sums + numbers + scratch
+    }
+
+    /// What integers beyond int64 add: two pieces, and the result if it stays in memory.
+    fn wide_bytes(&self, tile: Shape) -> f64 {
+        let entries = 2.0 * tile.rows as f64 * tile.cols as f64 + self.resident_entries;
+        entries * Dtype::Wide.size() as f64
     }
 
     fn too_little(&self, code: &Code, least: [usize; 3]) -> Error {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sgpd_master::{Cluster, ErrorKind, Matrix, Options, Precision, Split};
+use sgpd_master::{Cluster, ErrorKind, Matrix, Options, Precision, Split, WideInt};
 
 use crate::common::{Case, Process, addresses};
 
@@ -131,4 +131,18 @@ async fn a_refusal_that_depends_on_values_does_not_change_the_traffic() {
         counts.push(seen.path().read_dir().unwrap().count());
     }
     assert!(counts[0] > 6 && counts[1] == 2 * counts[0], "{counts:?}");
+}
+
+#[tokio::test]
+async fn tiles_leave_room_for_wide_integers_and_do_not_show_it() {
+    let cluster = Cluster::builder().local(3).await.unwrap();
+    let options = Options::default().max_memory(12 << 20);
+    let floats = Matrix::new(300, 1, vec![0.5f64; 300]).unwrap();
+    let integers = Matrix::new(300, 1, vec![1i64 << 40; 300]).unwrap();
+    let square = |a: Matrix| cluster.multiply(a.clone(), a.transposed(), &options);
+    let ((_, of_floats), (c, report)) =
+        (square(floats).await.unwrap(), square(integers).await.unwrap());
+    assert_eq!(c.to_vec::<WideInt>().unwrap(), vec![WideInt::new(1 << 80); 90_000]);
+    assert!(report.tiles > 1);
+    assert_eq!((report.tiles, report.bytes_sent), (of_floats.tiles, of_floats.bytes_sent));
 }

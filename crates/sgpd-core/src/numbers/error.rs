@@ -47,8 +47,8 @@ pub enum NumberError {
     )]
     FloatOverflow { dtype: Dtype },
     #[error(
-        "an entry of the product is beyond int64, so it needs text output and 40 bytes of memory \
-         for every entry; write a .csv file and raise --max-memory, or use --modulus"
+        "an entry of the product is beyond int64, so it needs text output and about 80 bytes of \
+         memory for every entry; write a .csv file and raise --max-memory, or use --modulus"
     )]
     NoRoomToWiden,
     #[error("cannot read {matrix}: {source}; check the file, and that nothing writes to it")]
