@@ -10,7 +10,7 @@
 
 use crate::Modulus;
 use crate::float::MAX_TERMS;
-use crate::multiplier::Multiplier;
+use crate::multiplier::{Multiplier, Vector};
 use crate::simd::{MAX_LANES, Simd};
 use crate::view::{View, ViewMut};
 
@@ -35,16 +35,33 @@ impl PackedRow {
         let (firsts, seconds) = row.split_at(row.len().div_ceil(2));
         let vectors = firsts.len().div_ceil(lanes);
         let mut sum = m.start(vectors);
-        for at in (0..vectors).map(|v| v * lanes) {
-            let x = m.left(s.load_partial(&firsts[at..]));
-            let y = m.left(s.load_partial(&seconds[at..]));
-            s.store(&mut self.halves[0][at..], x);
-            s.store(&mut self.halves[1][at..], y);
-            sum = m.add_product(sum, x, y);
+        let [to_x, to_y] = &mut self.halves;
+        let from = firsts.chunks_exact(lanes).zip(seconds.chunks_exact(lanes));
+        let to = to_x.chunks_exact_mut(lanes).zip(to_y.chunks_exact_mut(lanes));
+        for ((x, y), (to_x, to_y)) in from.zip(to) {
+            sum = Self::pack_vector(m, sum, [s.load(x), s.load(y)], [to_x, to_y]);
+        }
+        let at = seconds.len() / lanes * lanes;
+        if at < firsts.len() {
+            let rest = [s.load_partial(&firsts[at..]), s.load_partial(&seconds[at..])];
+            sum = Self::pack_vector(m, sum, rest, [&mut to_x[at..], &mut to_y[at..]]);
         }
         let residues = s.lanes(m.finish(sum, s.splat(0)));
         self.correction =
             residues.into_iter().fold(lanes as u64 * modulus.get(), u64::wrapping_sub);
+    }
+
+    #[inline(always)]
+    fn pack_vector<M: Multiplier>(
+        m: &M,
+        sum: M::Sum,
+        [x, y]: [Vector<M>; 2],
+        [to_x, to_y]: [&mut [u64]; 2],
+    ) -> M::Sum {
+        let (x, y) = (m.left(x), m.left(y));
+        m.simd().store(to_x, x);
+        m.simd().store(to_y, y);
+        m.add_product(sum, x, y)
     }
 }
 

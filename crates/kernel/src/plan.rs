@@ -61,7 +61,7 @@ impl Backend {
             }
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(s) => {
-                (Box::new(Tiles::<_, 4, 1>(Fma(s, reducer), modulus)), SMALL_BLOCK, 320)
+                (Box::new(Tiles::<_, 2, 2>(Fma(s, reducer), modulus)), SMALL_BLOCK, 320)
             }
             Self::Array => {
                 (Box::new(Tiles::<_, 4, 2>(Fma(Array::<2>, reducer), modulus)), SMALL_BLOCK, 256)

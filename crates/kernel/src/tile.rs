@@ -1,5 +1,7 @@
 //! The inner loops: tiles of the result that stay in registers.
 
+use std::hint::black_box;
+
 use crate::Modulus;
 use crate::float::MAX_TERMS;
 use crate::multiplier::Multiplier;
@@ -91,13 +93,29 @@ impl<M: Multiplier, const ROWS: usize, const VECTORS: usize> Tiles<M, ROWS, VECT
 
         let (terms, corrections) = strip.split_at(2 * pairs * Self::WIDTH);
         let sums = self.sums::<USED>(rows, terms);
-        for (i, (row, sums)) in rows.iter().zip(&sums).take(c.rows).enumerate() {
-            for (v, (to, &sum)) in c.row(i).chunks_mut(lanes).zip(sums).enumerate() {
-                let mut extra = s.add(s.splat(row.correction), s.load(&corrections[v * lanes..]));
+        // The reductions are long chains. They overlap only if no branch lies between them.
+        let mut residues = [[s.splat(0); USED]; ROWS];
+        for v in 0..USED {
+            let correction = s.load(&corrections[v * lanes..]);
+            for i in 0..ROWS {
+                residues[i][v] =
+                    m.finish(sums[i][v], s.add(s.splat(rows[i].correction), correction));
+            }
+        }
+        let p = s.splat(self.1.get());
+        let whole = c.cols == USED * lanes;
+        for (i, residues) in residues.into_iter().enumerate() {
+            if i >= c.rows {
+                break;
+            }
+            let row = c.row(i);
+            for (v, mut x) in residues.into_iter().enumerate() {
+                let to = &mut row[v * lanes..];
                 if mode == Mode::Add {
-                    extra = s.add(extra, s.load_partial(to));
+                    let old = if whole { s.load(to) } else { s.load_partial(to) };
+                    x = s.lift(s.add(x, s.sub(old, p)), p);
                 }
-                s.store_partial(to, m.finish(sum, extra));
+                if whole { s.store(to, x) } else { s.store_partial(to, x) }
             }
         }
     }
@@ -109,14 +127,20 @@ impl<M: Multiplier, const ROWS: usize, const VECTORS: usize> Tiles<M, ROWS, VECT
         rows: &[PackedRow; ROWS],
         terms: &[u64],
     ) -> [[M::Sum; USED]; ROWS] {
-        let (m, s, lanes) = (&self.0, self.0.simd(), M::Simd::LANES);
-        s.run(
+        self.0.simd().run(
             #[inline(always)]
             move || {
-                let pairs = terms.chunks_exact(2 * Self::WIDTH);
-                let mut sums = [[m.start(pairs.len()); USED]; ROWS];
-                for (l, pair) in (0..MAX_TERMS).zip(pairs) {
-                    for (row, sums) in rows.iter().zip(&mut sums) {
+                let (m, s, lanes) = (&self.0, self.0.simd(), M::Simd::LANES);
+                let pairs = (terms.len() / (2 * Self::WIDTH)).min(MAX_TERMS);
+                // Short of registers, each row should read the strip anew, as operands of its
+                // additions. The compiler shares the loads unless it sees different slices.
+                let strips =
+                    if M::Simd::FEW_REGISTERS { black_box([terms; ROWS]) } else { [terms; ROWS] };
+                let strips = strips.map(|terms| &terms[..pairs * 2 * Self::WIDTH]);
+                let mut sums = [[m.start(pairs); USED]; ROWS];
+                for l in 0..pairs {
+                    for ((row, strip), sums) in rows.iter().zip(strips).zip(&mut sums) {
+                        let pair = &strip[l * 2 * Self::WIDTH..][..2 * Self::WIDTH];
                         let (a0, a1) = (s.splat(row.halves[0][l]), s.splat(row.halves[1][l]));
                         for (v, sum) in sums.iter_mut().enumerate() {
                             let b0 = s.load(&pair[v * lanes..]);

@@ -21,6 +21,8 @@ pub(crate) const BASELINE_FMA: bool = cfg!(any(target_arch = "aarch64", target_f
 pub(crate) trait Simd: Copy + Send + Sync {
     type Vector: Copy;
     const LANES: usize;
+    /// Whether there are 16 vector registers rather than 32.
+    const FEW_REGISTERS: bool = false;
 
     /// Runs an `#[inline(always)]` closure with the instruction set enabled.
     fn run<R>(self, f: impl FnOnce() -> R) -> R;

@@ -102,6 +102,7 @@ impl Avx2 {
 impl Simd for Avx2 {
     type Vector = __m256i;
     const LANES: usize = 4;
+    const FEW_REGISTERS: bool = true;
 
     common_methods!(_mm256_set1_epi64x, _mm256_loadu_si256, _mm256_storeu_si256);
 
