@@ -21,7 +21,7 @@ impl Key {
         rng.fill_bytes(bytemuck::cast_slice_mut(out));
         vectorized(
             #[inline(always)]
-            || out.iter_mut().for_each(|word| *word &= bits),
+            || out.iter_mut().for_each(move |word| *word &= bits),
         );
         // The built-in primes reject under one word in a thousand.
         for group in out.chunks_mut(128).filter(|group| !all_reduced(modulus, group)) {

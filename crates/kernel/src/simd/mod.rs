@@ -82,7 +82,8 @@ pub(crate) trait Madd52: Simd {
 
 /// Runs `f` compiled for the widest vectors of this CPU, so that its loops can auto-vectorise.
 ///
-/// Mark the closure, and whatever it calls in its loops, `#[inline(always)]`.
+/// Mark the closure, and whatever it calls in its loops, `#[inline(always)]`. Capture numbers by
+/// value: one that is read through a reference, under a condition, keeps the loop scalar.
 #[inline]
 pub fn vectorized<R>(f: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]

@@ -30,7 +30,7 @@ impl Scaling {
                 if self.arithmetic.precision == Precision::Extended {
                     let (p, inverse) = (modulus.get() as f64, 1.0 / modulus.get() as f64);
                     // Below 2^76, so the quotient is small, and the remainder exact and below p.
-                    lift_floats(modulus, by_row, by_col, out, |x| {
+                    lift_floats(modulus, by_row, by_col, out, move |x| {
                         let x = x.round_ties_even();
                         (x * inverse).round_ties_even().mul_add(-p, x)
                     });
@@ -43,7 +43,7 @@ impl Scaling {
                 piece.copy_floats(bytemuck::cast_slice_mut(out), cols);
                 vectorized(
                     #[inline(always)]
-                    || {
+                    move || {
                         for word in out {
                             *word = modulus.from_signed(nearest(f64::from_bits(*word)));
                         }
@@ -68,7 +68,7 @@ fn lift_floats(
 ) {
     vectorized(
         #[inline(always)]
-        || {
+        move || {
             for (row, &outer) in out.chunks_exact_mut(by_col.len()).zip(by_row) {
                 for (word, &inner) in row.iter_mut().zip(by_col) {
                     let x = shrink(scale(f64::from_bits(*word), outer + inner));

@@ -110,13 +110,13 @@ impl<'a> Garner<'a> {
         &self,
         by_row: &[i32],
         by_col: &[i32],
-        cast: impl Fn(f64) -> T + Sync,
+        cast: impl Fn(f64) -> T + Copy + Sync,
     ) -> (Matrix, f64) {
         let (matrix, largest) = self.map(|(row, col), [d0, d1, d2], out: &mut [T]| {
             let (outer, by_col) = (by_row[row], &by_col[col..]);
             vectorized(
                 #[inline(always)]
-                || {
+                move || {
                     let (p0, p1, mut largest) = (P0 as f64, P1 as f64, 0);
                     let digits = d0.iter().zip(d1).zip(d2);
                     for ((to, ((&d0, &d1), &d2)), &e) in out.iter_mut().zip(digits).zip(by_col) {
@@ -190,13 +190,13 @@ impl<'a> Garner<'a> {
             let (earlier, sum) = words.split_at_mut(n);
             if n > 0 {
                 for (words, digits) in earlier.iter_mut().zip(&*digits) {
-                    convert(&digits[..len], words, |digit| modulus.from_signed(digit));
+                    convert(&digits[..len], words, move |digit| modulus.from_signed(digit));
                 }
                 let terms = [0, 1, 2].map(|m| earlier.get(m).map_or(residues, |x| &x[..len]));
                 combine(modulus, &self.weights[n], &terms[..=n], &mut sum[0][..len]);
                 residues = &sum[0][..len];
             }
-            convert(residues, &mut digits[n], |residue| modulus.centre(residue));
+            convert(residues, &mut digits[n], move |residue| modulus.centre(residue));
         }
     }
 }
@@ -204,7 +204,7 @@ impl<'a> Garner<'a> {
 fn convert<T: Copy, U>(from: &[T], to: &mut [U], map: impl Fn(T) -> U) {
     vectorized(
         #[inline(always)]
-        || {
+        move || {
             for (to, &from) in to.iter_mut().zip(from) {
                 *to = map(from);
             }
