@@ -1,6 +1,9 @@
 //! Writes tables and Matrix Market files that read back without options.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    ops::Range,
+};
 
 use rayon::prelude::*;
 use sgpd_matrix::{Matrix, WideInt};
@@ -10,10 +13,10 @@ use crate::{
     text::names::{is_plain, is_word, might_be_labels, needs_guard},
 };
 
-/// Entries that one thread formats at a time.
-const BLOCK: usize = 1 << 14;
-/// Blocks that are held before they are written.
-const BLOCKS: usize = 32;
+/// The most entries that one thread formats at a time.
+const BLOCK: usize = 1 << 12;
+/// Blocks that are held before they are written: a few MiB, whatever the matrix's shape.
+const BLOCKS: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Names {
@@ -73,9 +76,12 @@ fn first_row_might_be_labels(matrix: &Matrix, named: bool) -> bool {
     if matrix.dtype().is_float() {
         return false;
     }
-    let mut row = vec![0; matrix.cols()];
-    matrix.window(0..1, 0..matrix.cols()).copy_integers(&mut row, matrix.cols());
-    might_be_labels(row.into_iter(), named)
+    let entry = |col| {
+        let mut entry = [0];
+        matrix.window(0..1, col..col + 1).copy_integers(&mut entry, 1);
+        entry[0]
+    };
+    might_be_labels((0..matrix.cols()).map(entry), named)
 }
 
 /// Names as cells. If one could be taken for a number, all are quoted.
@@ -95,27 +101,34 @@ fn lines(
     separator: u8,
     start: impl Fn(usize, &mut Vec<u8>) + Sync,
 ) -> io::Result<()> {
-    let (rows, cols) = (matrix.rows(), matrix.cols());
-    let height = BLOCK.div_ceil(cols);
-    let firsts: Vec<_> = (0..rows).step_by(height).collect();
-    for firsts in firsts.chunks(BLOCKS) {
-        let format = |&first: &usize| {
-            let block = matrix.window(first..rows.min(first + height), 0..cols);
-            let entries = Entries::of(&block);
-            let mut text = Vec::new();
-            for i in 0..block.rows() {
-                start(first + i, &mut text);
-                for j in 0..cols {
-                    entries.write(i * cols + j, &mut text)?;
-                    text.push(if j + 1 == cols { b'\n' } else { separator });
-                }
+    let format = |(rows, cols): (Range<usize>, Range<usize>)| {
+        let entries = Entries::of(&matrix.window(rows.clone(), cols.clone()));
+        let mut text = Vec::new();
+        for (i, row) in rows.enumerate() {
+            if cols.start == 0 {
+                start(row, &mut text);
             }
-            Ok(text)
-        };
-        let texts: io::Result<Vec<_>> = firsts.par_iter().map(format).collect();
+            for (j, col) in cols.clone().enumerate() {
+                entries.write(i * cols.len() + j, &mut text)?;
+                text.push(if col + 1 == matrix.cols() { b'\n' } else { separator });
+            }
+        }
+        Ok(text)
+    };
+    // A block is whole rows, or a part of one.
+    let mut blocks = cut(matrix.rows(), (BLOCK / matrix.cols()).max(1))
+        .flat_map(|rows| cut(matrix.cols(), BLOCK).map(move |cols| (rows.clone(), cols)))
+        .peekable();
+    while blocks.peek().is_some() {
+        let batch: Vec<_> = blocks.by_ref().take(BLOCKS).collect();
+        let texts: io::Result<Vec<_>> = batch.into_par_iter().map(format).collect();
         texts?.iter().try_for_each(|text| out.write_all(text))?;
     }
     Ok(())
+}
+
+fn cut(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..len).step_by(step).map(move |start| start..len.min(start + step))
 }
 
 enum Entries {
@@ -147,5 +160,36 @@ impl Entries {
             Self::Integers(all) => write!(text, "{}", all[index]),
             Self::Wide(all) => write!(text, "{}", all[index]),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Keeps each write apart, since each was held whole.
+    struct Writes(Vec<Vec<u8>>);
+
+    impl Write for Writes {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0.push(bytes.to_vec());
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_long_row_is_formatted_in_parts() {
+        let cols = BLOCKS * BLOCK + 3;
+        let matrix = Matrix::new(2, cols, (0..2 * cols as i64).map(|x| x % 7).collect()).unwrap();
+        let names = Names { rows: Some(vec!["first".into(), "second".into()]), columns: None };
+        let mut writes = Writes(Vec::new());
+        table(&mut writes, &matrix, names, Delimiter::Comma).unwrap();
+        let row = |from| (from..from + cols).map(|x| format!(",{}", x % 7)).collect::<String>();
+        assert!(writes.0.concat() == format!("first{}\nsecond{}\n", row(0), row(cols)).as_bytes());
+        assert!(writes.0.iter().all(|bytes| bytes.len() < 3 * BLOCK));
     }
 }
