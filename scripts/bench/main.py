@@ -6,6 +6,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import projection
 import scale
 import speed
 import stragglers
@@ -43,6 +44,7 @@ def main() -> None:
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             SECTIONS[name](Path(folder))
+    projection.show()
 
 
 if __name__ == "__main__":

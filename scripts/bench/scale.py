@@ -38,7 +38,7 @@ def planner(folder: Path) -> None:
             save_inputs(folder, *shape)
             chosen = ",".join(map(str, multiply(folder, cluster).report["split"]))
             run = partial(seconds, folder, cluster)
-            auto, *times = best_of(3, run, *(partial(run, "--split", x) for x in possible))
+            auto, *times = best_of(6, run, *(partial(run, "--split", x) for x in possible))
             least, best = min(zip(times, possible, strict=True))
             job = f"planner, eight workers, {'×'.join(map(str, shape))}: time"
             by_hand = f"best of {len(possible)} splits, {best}: {least:.2f} s"
@@ -103,4 +103,5 @@ def clusters(folder: Path) -> None:
         run = multiply(folder, pool, "--colluding", 4, "--stragglers", 8)
     split, threshold = ",".join(map(str, run.report["split"])), run.report["recovery_threshold"]
     figures = f"{run.seconds:.2f} s, split {split}, threshold {threshold}"
+    figures += f"; the master: {run.cpu_seconds:.1f} CPU s, {run.resident_mib:.0f} MiB"
     row("1024² float32, 256 worker processes, 4 colluding", figures, target="right")

@@ -19,6 +19,7 @@ from harness import (
     timed,
     workers,
 )
+from projection import RATES
 
 
 def kernel(_: Path) -> None:
@@ -30,7 +31,7 @@ def kernel(_: Path) -> None:
         row(job, f"{ours:.1f} G/s", f"{name}: {theirs:.1f} G/s", ours / theirs, target)
 
     one, two, portable, blas, flint = best_of(
-        3,
+        8,
         lambda: kernel_seconds(2048),
         lambda: kernel_seconds(2048, threads=2),
         lambda: kernel_seconds(2048, kernel="portable"),
@@ -38,7 +39,8 @@ def kernel(_: Path) -> None:
         lambda: peer("flint", 2048),
     )
     compare("kernel, one core", 2048, one, "OpenBLAS float64", blas, "≥ 1.0×")
-    large, large_blas = kernel_seconds(4096), peer("blas", 4096)
+    RATES.update(kernel=2048**3 / one, blas=2048**3 / blas)
+    large, large_blas = best_of(2, lambda: kernel_seconds(4096), lambda: peer("blas", 4096))
     compare("kernel, one core", 4096, large, "OpenBLAS float64", large_blas, "≥ 1.15×")
     compare("kernel, one core", 2048, one, "FLINT `nmod_mat`", flint, "≥ 12×")
     compare("`portable` kernel, one core", 2048, portable, "FLINT `nmod_mat`", flint, "≥ 1.5×")
@@ -58,7 +60,7 @@ def command(folder: Path) -> None:
                 return multiply(folder, plain + fourth).seconds
 
         healthy, frozen, tls, spu, dask = best_of(
-            4,
+            8,
             lambda: multiply(folder, plain).seconds,
             with_frozen,
             lambda: multiply(folder, secure, "--tls-dir", certs / "master").seconds,
@@ -102,6 +104,13 @@ def overhead(folder: Path) -> None:
         alone = f"{count} kernel products: {count * one:.1f} s"
         row(job, ours, alone, total / (count * one), "≤ 1.5×")
         job = "the same"
+    moved = (run.report["bytes_sent"] + run.report["bytes_received"]) / 1e9
+    row("the same: traffic for each CPU second of the master", f"{moved / run.cpu_seconds:.2f} GB")
+
+    # One row of weights times a stripe, which is what encoding and decoding are.
+    rate = output(BIN / "examples/rate", "auto", 1, 2000, "1x64x8192").split()[-3]
+    row("the master's weighted sums of 64 terms, one core", f"{float(rate):.1f} G/s")
+    RATES.update(traffic=1e9 * moved / run.cpu_seconds, sums=1e9 * float(rate))
 
 
 def python(folder: Path) -> None:
