@@ -8,6 +8,7 @@ import numpy as np
 from harness import (
     BIN,
     TARGET,
+    Run,
     best_of,
     freezing,
     kernel_seconds,
@@ -93,10 +94,17 @@ def integers(folder: Path) -> None:
 
 def overhead(folder: Path) -> None:
     save_inputs(folder, 4096, 4096, 4096)
-    with workers(16, "--threads", 1) as cluster:
-        run = multiply(folder, cluster, "--split", "2,2,2")
-        total = run.cpu_seconds + sum(worker.cpu_seconds() for worker in cluster)
-    one = kernel_seconds(2048)
+    runs: dict[float, Run] = {}
+
+    def all_cpu() -> float:
+        with workers(16, "--threads", 1) as cluster:
+            run = multiply(folder, cluster, "--split", "2,2,2")
+            total = run.cpu_seconds + sum(worker.cpu_seconds() for worker in cluster)
+        runs[total] = run
+        return total
+
+    total, one = best_of(5, all_cpu, lambda: kernel_seconds(2048))
+    run = runs[total]
     job = "4096² float32, 16 workers, split 2,2,2: CPU time"
     ours = f"{total:.1f} s, of which the master {run.cpu_seconds:.1f} s"
     # The last workers are cancelled part-way, so the kernel's true share lies between the two.
