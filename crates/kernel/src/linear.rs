@@ -190,7 +190,7 @@ impl<S: Simd> Pass<'_, S> {
         let mut sums = if self.mode == Mode::Add { self.load(to) } else { [s.splat(0); N] };
         for row in self.plain {
             for (sum, x) in sums.iter_mut().zip(self.load::<N>(&row[at..at + to.len()])) {
-                *sum = s.lift(s.add(*sum, s.sub(x, p)), p);
+                *sum = s.add_residues(*sum, x, p);
             }
         }
         if !self.scaled.is_empty() {

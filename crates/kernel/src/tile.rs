@@ -113,7 +113,7 @@ impl<M: Multiplier, const ROWS: usize, const VECTORS: usize> Tiles<M, ROWS, VECT
                 let to = &mut row[v * lanes..];
                 if mode == Mode::Add {
                     let old = if whole { s.load(to) } else { s.load_partial(to) };
-                    x = s.lift(s.add(x, s.sub(old, p)), p);
+                    x = s.add_residues(x, old, p);
                 }
                 if whole { s.store(to, x) } else { s.store_partial(to, x) }
             }

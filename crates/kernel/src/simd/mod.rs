@@ -57,6 +57,12 @@ pub(crate) trait Simd: Copy + Send + Sync {
     /// z − x·y, rounded once.
     fn fnmadd(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
 
+    /// The sum of two residues, modulo p.
+    #[inline(always)]
+    fn add_residues(self, x: Self::Vector, y: Self::Vector, p: Self::Vector) -> Self::Vector {
+        self.lift(self.add(x, self.sub(y, p)), p)
+    }
+
     #[inline(always)]
     fn fsplat(self, x: f64) -> Self::Vector {
         self.splat(x.to_bits())
