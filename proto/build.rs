@@ -5,14 +5,17 @@ use std::{env, error::Error, fs, path::PathBuf};
 use prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    const FILE: &str = "sgpd/v1/worker.proto";
-    println!("cargo::rerun-if-changed={FILE}");
-    let descriptors = protox::compile([FILE], ["."])?;
+    const FILES: [&str; 2] = ["sgpd/v1/worker.proto", "sgpd/store/v1/store.proto"];
+    for file in FILES {
+        println!("cargo::rerun-if-changed={file}");
+    }
+    let descriptors = protox::compile(FILES, ["."])?;
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
     tonic_prost_build::configure()
         .bytes(".")
         .skip_debug([".sgpd.v1.MultiplyRequest", ".sgpd.v1.MultiplyResponse"])
+        .skip_debug([".sgpd.store.v1.Request", ".sgpd.store.v1.Response"])
         .compile_fds(descriptors)?;
     Ok(())
 }

@@ -10,7 +10,7 @@ use std::{
 use hyper::{Request, Response, Uri, body::Incoming, client::conn::http2};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use rustls::pki_types::ServerName;
-use sgpd_proto::worker_client::WorkerClient;
+use sgpd_proto::{store::store_client::StoreClient, worker_client::WorkerClient};
 use socket2::SockRef;
 use tokio::{net::TcpStream, time::timeout};
 use tokio_rustls::{TlsConnector, client::TlsStream};
@@ -127,6 +127,14 @@ impl Connection {
     /// A client whose calls all travel on this socket.
     pub fn client(&self) -> Client {
         WorkerClient::with_origin(self.channel(), self.0.origin.clone())
+            .max_decoding_message_size(limits::MESSAGE)
+            .max_encoding_message_size(limits::MESSAGE)
+    }
+
+    /// The same for `sgpd.store.v1`, whose Rust types are unstable.
+    #[doc(hidden)]
+    pub fn store_client(&self) -> StoreClient<Channel> {
+        StoreClient::with_origin(self.channel(), self.0.origin.clone())
             .max_decoding_message_size(limits::MESSAGE)
             .max_encoding_message_size(limits::MESSAGE)
     }
