@@ -199,6 +199,36 @@ fn words_that_are_not_residues_cause_no_panic() {
 }
 
 #[test]
+fn any_floating_point_mode_on_the_caller_and_the_pool() {
+    let cases = [(140, 150, 160), (1, 70, 45), (7, 70, 1)].map(|shape| Case::random(PRIME, shape));
+    for mode in FloatMode::UNUSUAL {
+        let _unusual = FloatGuard::set(mode);
+        let before = FloatMode::current();
+        let unusual = move |_| std::mem::forget(FloatGuard::set(mode));
+        let pool = ThreadPoolBuilder::new().num_threads(2).start_handler(unusual).build().unwrap();
+        cases.iter().for_each(|case| case.check_kernels(&pool));
+        linear_combinations_and_inner_products_in_public();
+        assert_eq!([FloatMode::current(), pool.install(FloatMode::current)], [before; 2]);
+    }
+}
+
+#[test]
+fn kept_matrices() {
+    for (m, k, n) in [(1, 70, 45), (9, 33, 17), (0, 3, 4), (3, 0, 4)] {
+        let case = Case::random(PRIME, (m, k, n));
+        let mut builder = Kept::builder(PRIME, k, n).unwrap();
+        case.b.chunks(7).for_each(|chunk| builder.push(chunk).unwrap());
+        assert_eq!(builder.push(&[0]), Err(Error::WrongLength));
+        let kept = builder.finish().unwrap();
+        for kernel in Kernel::available() {
+            let mut c = vec![u64::MAX; m * n];
+            kernel.multiply_kept(&THREE, m, &case.a, &kept, &mut c, &Control::default()).unwrap();
+            assert!(c == case.expected);
+        }
+    }
+}
+
+#[test]
 fn wrong_lengths_are_an_error() {
     let mut case = Case::random(PRIME, (2, 3, 4));
     for (m, k, n) in [(3, 3, 4), (2, 3, 3), (2, 4, 4), (0, 0, 0), (usize::MAX, usize::MAX, 2)] {
@@ -335,13 +365,17 @@ fn check_linear_with<S: Simd>(s: S) {
     );
 }
 
-#[test]
-fn linear_combinations_and_inner_products() {
+fn linear_combinations_and_inner_products_in_public() {
     let public: SumRows = &|modulus, weights, rows, out, mode| match mode {
         Mode::Overwrite => combine(modulus, weights, rows, out),
         Mode::Add => accumulate(modulus, weights, rows, out),
     };
     check_linear(public, &dot);
+}
+
+#[test]
+fn linear_combinations_and_inner_products() {
+    linear_combinations_and_inner_products_in_public();
     check_linear_with(Array::<2>);
     #[cfg(target_arch = "x86_64")]
     if let Some(simd) = simd::Avx2::detect() {

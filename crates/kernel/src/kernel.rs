@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 
 use crate::plan::Backend;
 use crate::team::{Team, WORD};
-use crate::{Control, Modulus, OutOfMemory, Shape, reference};
+use crate::{Control, Kept, Modulus, OutOfMemory, Shape, reference};
 
 /// Why a product was not computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -106,6 +106,31 @@ impl Kernel {
             Some(backend) => backend.plan(modulus, team.threads).multiply(team, shape, a, b, c),
             None => reference::multiply(modulus, shape, a, b, c, control),
         }
+    }
+
+    /// As [`multiply`](Self::multiply), for `rows` rows times a kept matrix. Unstable.
+    #[doc(hidden)]
+    pub fn multiply_kept(
+        self,
+        pool: &ThreadPool,
+        rows: usize,
+        a: &[u64],
+        kept: &Kept,
+        c: &mut [u64],
+        control: &Control,
+    ) -> Result<(), Error> {
+        let (modulus, shape) = (kept.modulus(), Shape::new(rows, kept.inner(), kept.cols()));
+        let Some(backend) = self.backend.filter(|_| !a.is_empty() && !c.is_empty()) else {
+            return self.multiply(pool, modulus, shape, a, &kept.words, c, control);
+        };
+        if shape.lengths() != [a.len(), kept.words.len(), c.len()].map(|len| len as u64) {
+            return Err(Error::WrongLength);
+        }
+        let team = Team::new(pool, control);
+        let mut plan = backend.plan(modulus, team.threads);
+        // Strassen's temporaries would grow with the kept matrix.
+        plan.cutoff = usize::MAX;
+        plan.multiply(team, shape, a, &kept.words, c)
     }
 }
 

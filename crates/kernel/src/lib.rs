@@ -19,7 +19,10 @@ mod blocked;
 #[cfg(test)]
 mod conformance;
 mod control;
+mod expand;
 mod float;
+mod float_mode;
+mod kept;
 mod kernel;
 mod linear;
 mod modulus;
@@ -30,6 +33,7 @@ mod reference;
 mod shape;
 mod simd;
 mod skinny;
+mod smooth;
 mod strassen;
 mod team;
 mod tile;
@@ -43,3 +47,13 @@ pub use modulus::Modulus;
 pub use shape::{Shape, memory_needed};
 pub use simd::vectorized;
 pub use words::{OutOfMemory, Words};
+
+// Unstable: these serve sgpd's own crates, and may change in any release.
+#[doc(hidden)]
+pub use {
+    expand::{SEGMENT_WORDS, expand},
+    float_mode::{FloatGuard, FloatMode, reset_float_mode, with_standard_floats},
+    kept::{Kept, KeptBuilder},
+    shape::memory_needed_kept,
+    smooth::{SMOOTH_FACTORS, SMOOTH_MODULI, smooth_factors},
+};

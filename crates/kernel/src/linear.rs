@@ -5,7 +5,7 @@ use crate::simd::{Array, BASELINE_FMA, Simd};
 #[cfg(target_arch = "x86_64")]
 use crate::simd::{Avx2, Avx512};
 use crate::view::{Mode, ranges};
-use crate::{Modulus, vectorized};
+use crate::{Modulus, vectorized, with_standard_floats};
 
 /// The most rows that are read side by side.
 const PASS: usize = 12;
@@ -39,7 +39,7 @@ macro_rules! return_with_best_simd {
 /// If the weights and the rows differ in number, or a row is shorter than `out`.
 pub fn combine(modulus: Modulus, weights: &[u64], rows: &[&[u64]], out: &mut [u64]) {
     assert_eq!(weights.len(), rows.len(), "each row takes one weight");
-    sum_rows(modulus, weights, |j| rows[j], out, Mode::Overwrite);
+    with_standard_floats(|| sum_rows(modulus, weights, |j| rows[j], out, Mode::Overwrite));
 }
 
 /// Adds the sum of `weights[j] * rows[j]` to `out`. Rows may be longer than `out`.
@@ -49,7 +49,7 @@ pub fn combine(modulus: Modulus, weights: &[u64], rows: &[&[u64]], out: &mut [u6
 /// If the weights and the rows differ in number, or a row is shorter than `out`.
 pub fn accumulate(modulus: Modulus, weights: &[u64], rows: &[&[u64]], out: &mut [u64]) {
     assert_eq!(weights.len(), rows.len(), "each row takes one weight");
-    sum_rows(modulus, weights, |j| rows[j], out, Mode::Add);
+    with_standard_floats(|| sum_rows(modulus, weights, |j| rows[j], out, Mode::Add));
 }
 
 /// The inner product of two vectors of residues. The longer is cut to the length of the shorter.
@@ -57,7 +57,7 @@ pub fn dot(modulus: Modulus, a: &[u64], b: &[u64]) -> u64 {
     let len = a.len().min(b.len());
     let (a, b) = (&a[..len], &b[..len]);
     if len >= 32 {
-        return_with_best_simd!(s => vector_dot(s, modulus, a, b));
+        return_with_best_simd!(s => with_standard_floats(|| vector_dot(s, modulus, a, b)));
     }
     scalar_sum(modulus, 0, a, |j| b[j])
 }

@@ -8,7 +8,7 @@ use crate::strassen::{Strassen, temporaries_len};
 use crate::team::Team;
 use crate::tile::{Engine, Tiles};
 use crate::view::{View, ViewMut};
-use crate::{Error, Modulus, Shape, Words, skinny};
+use crate::{Error, Modulus, Shape, Words, skinny, with_standard_floats};
 #[cfg(target_arch = "x86_64")]
 use crate::{
     multiplier::Ifma,
@@ -49,7 +49,7 @@ impl Backend {
     }
 
     pub fn plan(self, modulus: Modulus, threads: usize) -> Plan {
-        let reducer = Reducer::new(modulus);
+        let reducer = with_standard_floats(|| Reducer::new(modulus));
         let (engine, block, cutoff): (Box<dyn Engine>, _, usize) = match self {
             #[cfg(target_arch = "x86_64")]
             Self::Ifma(s) => {

@@ -36,3 +36,11 @@ pub fn memory_needed(shape: Shape) -> u64 {
     let panels = words.saturating_mul(8).min(16 << 20) + (256 << 10);
     words.saturating_mul(11).saturating_add(panels)
 }
+
+/// The most bytes that a product with a [`Kept`](crate::Kept) matrix takes beside that matrix, with
+/// any kernel and any number of threads. It saturates at `u64::MAX`.
+pub fn memory_needed_kept(shape: Shape) -> u64 {
+    let [a, _, c] = shape.lengths();
+    let panels = shape.words().saturating_mul(8).min(16 << 20) + (256 << 10);
+    a.saturating_add(c).saturating_mul(16).saturating_add(panels)
+}

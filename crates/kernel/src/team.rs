@@ -8,7 +8,7 @@
 use rayon::ThreadPool;
 
 use crate::view::Rows;
-use crate::{Control, Error};
+use crate::{Control, Error, with_standard_floats};
 
 /// The work of moving one word through memory.
 pub(crate) const WORD: usize = 8;
@@ -47,7 +47,7 @@ impl<'a> Team<'a> {
     }
 
     /// Cuts `rows` at multiples of `granule`, and calls `f` with the index of the first row of each
-    /// piece and the piece.
+    /// piece and the piece, in the standard floating-point mode.
     pub fn for_each<P: Rows>(
         &self,
         rows: P,
@@ -78,7 +78,7 @@ impl<P: Rows> Loop<'_, P> {
         let work = count.saturating_mul(self.work_per_row);
         if count <= self.granule || work <= self.piece {
             self.team.control.step()?;
-            (self.f)(first, rows);
+            with_standard_floats(|| (self.f)(first, rows));
             return Ok(());
         }
         let at = count.div_ceil(self.granule) / 2 * self.granule;

@@ -1,6 +1,7 @@
 //! Vector instructions behind safe traits, and the choice among them at run time.
 
 mod array;
+pub(crate) mod mode;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
