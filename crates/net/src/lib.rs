@@ -18,7 +18,9 @@ pub use accept::{AcceptError, Acceptor};
 pub use connection::{Channel, Client, Connection};
 pub use credentials::{Credentials, TlsError};
 pub use fault::ConnectError;
-pub use logging::{LogFormat, init_logging};
+pub use logging::{
+    LogFormat, dropped_log_lines, flush_logs, init_logging, init_queued_logging, write_to_log,
+};
 pub use memory::available_memory;
 pub use tasks::Tasks;
 pub use text::{format_size, parse_duration, parse_size, printable};

@@ -33,16 +33,19 @@ fn limit_under(root: &std::path::Path) -> Option<u64> {
     for line in read("proc/self/cgroup".as_ref()).lines() {
         let mut fields = line.splitn(3, ':').skip(1);
         let (Some(controllers), Some(group)) = (fields.next(), fields.next()) else { continue };
-        let (mount, file) = if controllers.is_empty() {
-            ("sys/fs/cgroup", "memory.max")
+        let (mount, files): (_, &[_]) = if controllers.is_empty() {
+            // Above `memory.high` a process is not killed, but throttled to a crawl.
+            ("sys/fs/cgroup", &["memory.max", "memory.high"])
         } else if controllers.split(',').any(|name| name == "memory") {
-            ("sys/fs/cgroup/memory", "memory.limit_in_bytes")
+            ("sys/fs/cgroup/memory", &["memory.limit_in_bytes"])
         } else {
             continue;
         };
         // Every ancestor's limit binds too, and a container sees its own group at the mount's root.
         for group in Path::new(group.trim_start_matches('/')).ancestors() {
-            limits.extend(read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>());
+            for file in files {
+                limits.extend(read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>());
+            }
         }
     }
     limits.into_iter().min()
@@ -65,6 +68,7 @@ mod tests {
         assert_eq!(after("proc/meminfo", "MemTotal:   8 kB\n"), Some(8192));
         assert_eq!(after("sys/fs/cgroup/a/b/memory.max", "max\n"), Some(8192));
         assert_eq!(after("sys/fs/cgroup/a/memory.max", "5000\n"), Some(5000));
+        assert_eq!(after("sys/fs/cgroup/a/b/memory.high", "4500\n"), Some(4500));
         assert_eq!(after("sys/fs/cgroup/memory/memory.limit_in_bytes", "4000\n"), Some(4000));
     }
 }
