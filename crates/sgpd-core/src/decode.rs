@@ -70,6 +70,12 @@ impl Product {
             .for_each(|(sum, part)| accumulate(modulus, &[1], &[part], sum));
     }
 
+    /// Unstable. The modulus of the residues.
+    #[doc(hidden)]
+    pub fn modulus(&self) -> Modulus {
+        self.modulus
+    }
+
     /// Rows and columns, without the padding.
     pub fn shape(&self) -> (usize, usize) {
         (self.shape.rows, self.shape.cols)
