@@ -2,14 +2,13 @@
 
 use std::{io, time::Duration};
 
-use rustls::{AlertDescription as Alert, CertificateError as Certificate, Error as Tls};
 use tokio::{io::AsyncWriteExt, net::TcpStream, time::timeout};
 use tokio_rustls::TlsAcceptor;
 
 use crate::{
-    Credentials, Socket,
+    Credentials, Role, Socket, Traffic,
     fault::tls_cause,
-    printable,
+    refusal::describe,
     wire::{TLS_HANDSHAKE, tune},
 };
 
@@ -42,12 +41,23 @@ impl Acceptor {
     }
 
     /// Does the TLS handshake, if any. It waits as long as the caller does, so give it a timeout.
-    pub async fn accept(&self, mut tcp: TcpStream) -> Result<Box<dyn Socket>, AcceptError> {
+    pub async fn accept(&self, tcp: TcpStream) -> Result<Box<dyn Socket>, AcceptError> {
+        self.accept_metered(tcp, &Traffic::default()).await
+    }
+
+    /// As [`accept`](Self::accept), and records in `traffic` what moves on the socket. Unstable.
+    #[doc(hidden)]
+    pub async fn accept_metered(
+        &self,
+        tcp: TcpStream,
+        traffic: &Traffic,
+    ) -> Result<Box<dyn Socket>, AcceptError> {
         tune(&tcp)?;
         let mut first = [0];
         if tcp.peek(&mut first).await? == 0 {
             return Err(AcceptError::Gone(io::ErrorKind::UnexpectedEof.into()));
         }
+        let mut tcp = traffic.meter(tcp);
         let speaks_tls = first == [TLS_HANDSHAKE];
         let reason = match &self.0 {
             None if !speaks_tls => return Ok(Box::new(tcp)),
@@ -64,7 +74,7 @@ impl Acceptor {
                 };
                 match tls_cause(&error) {
                     None => return Err(AcceptError::Gone(error)),
-                    Some(cause) if speaks_tls => describe(cause),
+                    Some(cause) if speaks_tls => describe(cause, Role::Worker),
                     Some(_) => "the caller speaks plain text; give it a --tls-dir".into(),
                 }
             }
@@ -74,28 +84,4 @@ impl Acceptor {
         let _ = timeout(LINGER, tokio::io::copy(&mut tcp, &mut tokio::io::sink())).await;
         Err(AcceptError::Refused(reason))
     }
-}
-
-fn describe(error: &Tls) -> String {
-    match error {
-        Tls::NoCertificatesPresented => "the caller showed no certificate",
-        Tls::InvalidCertificate(Certificate::Expired | Certificate::ExpiredContext { .. }) => {
-            "the caller's certificate has expired"
-        }
-        Tls::InvalidCertificate(Certificate::UnknownIssuer | Certificate::BadSignature) => {
-            "the caller's certificate is signed by a CA that this worker does not trust"
-        }
-        Tls::InvalidCertificate(
-            Certificate::InvalidPurpose | Certificate::InvalidPurposeContext { .. },
-        ) => "the caller's certificate is not a master's",
-        Tls::AlertReceived(Alert::CertificateExpired) => {
-            "the caller says that this worker's certificate has expired"
-        }
-        Tls::AlertReceived(Alert::UnknownCA) => "the caller does not trust this worker's CA",
-        Tls::AlertReceived(Alert::BadCertificate) => {
-            "the caller refused this worker's certificate; it may be for another name"
-        }
-        _ => return format!("TLS failed: {}", printable(&error.to_string())),
-    }
-    .into()
 }

@@ -8,7 +8,7 @@ use std::{
 };
 
 use hyper::{Request, Response, Uri, body::Incoming, client::conn::http2};
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
 use sgpd_proto::{store::store_client::StoreClient, worker_client::WorkerClient};
 use socket2::SockRef;
@@ -21,9 +21,10 @@ use tonic::{
 };
 
 use crate::{
-    ConnectError, Credentials, Socket, Tasks, limits, printable,
+    ConnectError, Credentials, Socket, Tasks, Traffic, limits, printable,
+    traffic::Metered,
     wire::{Wire, tune},
-    x509::Facts,
+    x509::Chain,
 };
 
 /// A gRPC client on one [`Connection`]. It does not keep the connection open.
@@ -40,7 +41,8 @@ pub struct Connection(Arc<Link>);
 struct Link {
     channel: Channel,
     origin: Uri,
-    peer: Option<Facts>,
+    peer: Option<Chain>,
+    traffic: Traffic,
     fault: Arc<OnceLock<ConnectError>>,
     keepalive_timeout: Duration,
     tasks: StopOnDrop,
@@ -59,7 +61,7 @@ impl Connection {
     /// Starts HTTP/2 on `tcp`; with credentials, inside TLS to a worker certified as `host`.
     ///
     /// A worker that is silent for `keepalive_timeout`, in the TLS handshake or after a ping, counts
-    /// as gone. In plain text this returns without waiting for the worker.
+    /// as gone; one whose bytes keep moving does not. In plain text this returns without waiting for the worker.
     pub async fn open(
         tcp: TcpStream,
         host: &str,
@@ -83,7 +85,10 @@ impl Connection {
         tune(&tcp).map_err(broken)?;
         let origin = origin(host, tcp.peer_addr().map_err(broken)?.port(), credentials.is_some());
         // Closing resets the connection, so that no queued bytes wait on a frozen worker.
-        let reset_on_close = |tcp: &TcpStream| SockRef::from(tcp).set_linger(Some(Duration::ZERO));
+        let reset_on_close =
+            |socket: &Metered| SockRef::from(&socket.tcp).set_linger(Some(Duration::ZERO));
+        let traffic = Traffic::default();
+        let tcp = traffic.meter(tcp);
         let (socket, peer): (Box<dyn Socket>, _) = match credentials {
             Some(credentials) => {
                 let (tls, peer) = secure(tcp, host, credentials).await?;
@@ -101,7 +106,7 @@ impl Connection {
         let (wire, greeting) = Wire::new(socket, fault.clone());
         let tasks = StopOnDrop(Tasks::default());
         let (sender, driver) = http2::Builder::new(tasks.0.clone())
-            .timer(TokioTimer::new())
+            .timer(traffic.clone())
             .max_frame_size(limits::FRAME)
             .initial_stream_window_size(limits::STREAM_WINDOW)
             .initial_connection_window_size(limits::CONNECTION_WINDOW)
@@ -121,7 +126,7 @@ impl Connection {
             greeting.await.map_err(|_| failure())?;
         }
         let channel = Channel(sender);
-        Ok(Self(Arc::new(Link { channel, origin, peer, fault, keepalive_timeout, tasks })))
+        Ok(Self(Arc::new(Link { channel, origin, peer, traffic, fault, keepalive_timeout, tasks })))
     }
 
     /// A client whose calls all travel on this socket.
@@ -146,12 +151,18 @@ impl Connection {
 
     /// Under TLS, the SHA-256 of the worker's public key, without its algorithm identifier.
     pub fn key(&self) -> Option<[u8; 32]> {
-        self.0.peer.as_ref().map(|peer| peer.key)
+        self.0.peer.as_ref().map(|peer| peer.leaf.key)
     }
 
-    /// Under TLS, when the worker's certificate expires.
+    /// Under TLS, when the worker's certificate expires, or an intermediate if that is sooner.
     pub fn expiry(&self) -> Option<SystemTime> {
         self.0.peer.as_ref().map(|peer| peer.not_after)
+    }
+
+    /// The bytes read from the socket so far, as they arrive: framing, TLS and pings too. Unstable.
+    #[doc(hidden)]
+    pub fn bytes_received(&self) -> u64 {
+        self.0.traffic.bytes_received()
     }
 
     /// Closes the socket, which fails every call on it.
@@ -197,10 +208,10 @@ impl Connection {
 }
 
 async fn secure(
-    tcp: TcpStream,
+    tcp: Metered,
     host: &str,
     credentials: &Credentials,
-) -> Result<(TlsStream<TcpStream>, Facts), ConnectError> {
+) -> Result<(TlsStream<Metered>, Chain), ConnectError> {
     let name = ServerName::try_from(host.to_owned()).map_err(|_| {
         let host = printable(host);
         ConnectError::lasting(format!(
@@ -209,13 +220,13 @@ async fn secure(
     })?;
     let tls = TlsConnector::from(credentials.client.clone()).connect(name, tcp).await;
     let tls = tls.map_err(|error| ConnectError::from_io(&error))?;
-    let certificate = tls.get_ref().1.peer_certificates().and_then(|chain| chain.first());
-    let facts = certificate.and_then(|der| Facts::read(der).ok()).ok_or_else(|| {
+    let certificates = tls.get_ref().1.peer_certificates().unwrap_or_default();
+    let chain = Chain::read(certificates, &credentials.roots).ok_or_else(|| {
         ConnectError::lasting(
             "the worker's certificate is malformed; issue one with `sgpd-master certs`",
         )
     })?;
-    Ok((tls, facts))
+    Ok((tls, chain))
 }
 
 /// Only proxies read the authority, so a host that no URI can hold gets a placeholder.

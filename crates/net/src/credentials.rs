@@ -1,7 +1,7 @@
 //! One party's certificate, key and trusted authorities.
 
 use std::{
-    fmt, fs, io,
+    fmt,
     path::{Path, PathBuf},
     sync::Arc,
     time::SystemTime,
@@ -12,25 +12,26 @@ use rustls::{
     ClientConfig, RootCertStore, ServerConfig,
     client::Resumption,
     crypto::{CryptoProvider, ring},
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    pki_types::{CertificateDer, PrivateKeyDer, UnixTime},
     server::WebPkiClientVerifier,
     version::TLS13,
 };
+use webpki::{EndEntityCert, KeyUsage};
 
-use crate::x509::{CLIENT_AUTH, Facts, SERVER_AUTH};
+use crate::{
+    TlsError,
+    files::Files,
+    x509::{CLIENT_AUTH, Chain, Facts, SERVER_AUTH},
+};
 
-/// A file that cannot be used for TLS, with the cause and the remedy.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {problem}", path.display())]
-pub struct TlsError {
-    path: PathBuf,
-    problem: String,
-}
-
-impl TlsError {
-    fn new(path: &Path, problem: impl Into<String>) -> Self {
-        Self { path: path.into(), problem: problem.into() }
-    }
+/// The side of a link that a certificate is for. Unstable.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The TLS client.
+    Master,
+    /// The TLS server.
+    Worker,
 }
 
 /// The contents of one `--tls-dir`. Clones are cheap.
@@ -38,8 +39,17 @@ impl TlsError {
 pub struct Credentials {
     pub(crate) client: Arc<ClientConfig>,
     pub(crate) server: Arc<ServerConfig>,
-    facts: Arc<Facts>,
+    pub(crate) roots: Arc<RootCertStore>,
+    source: Arc<Source>,
+}
+
+struct Source {
+    /// Absolute, since the process may change its working directory.
+    dir: PathBuf,
+    digest: [[u8; 32]; 3],
     certificate: PathBuf,
+    certificates: Vec<CertificateDer<'static>>,
+    chain: Chain,
 }
 
 impl Credentials {
@@ -47,131 +57,154 @@ impl Credentials {
     ///
     /// Refuses a certificate that is not valid now, or that does not belong to the key.
     pub fn load(dir: &Path) -> Result<Self, TlsError> {
-        let (ca_path, ca) = read(dir, ["ca.pem", "ca.crt"])?;
-        let (path, chain) = read(dir, ["cert.pem", "tls.crt"])?;
-        let (key_path, key) = read(dir, ["key.pem", "tls.key"])?;
+        Self::from_files(dir, &Files::read(dir)?)
+    }
 
+    pub(crate) fn from_files(dir: &Path, files: &Files) -> Result<Self, TlsError> {
+        let credentials = Self::of_any_date(dir, files)?;
+        check_dates(&credentials.source.chain).map_err(|problem| files.chain.error(problem))?;
+        Ok(credentials)
+    }
+
+    pub(crate) fn of_any_date(dir: &Path, files: &Files) -> Result<Self, TlsError> {
         let mut roots = RootCertStore::empty();
-        for authority in certificates(&ca_path, &ca)? {
-            roots.add(authority).map_err(|_| damaged(&ca_path))?;
+        for authority in files.authorities.certificates()? {
+            roots.add(authority).map_err(|_| files.authorities.damaged())?;
         }
-        let chain = certificates(&path, &chain)?;
-        let facts = Facts::read(&chain[0]).map_err(|_| damaged(&path))?;
-        check_dates(&facts).map_err(|problem| TlsError::new(&path, problem))?;
-        // The parser's own error may quote the file, so it is not passed on.
-        let key = PrivateKeyDer::from_pem_slice(&key).map_err(|_| {
-            TlsError::new(
-                &key_path,
-                "holds no unencrypted PEM private key (PKCS#8, RSA or SEC1); \
-                 convert or decrypt it with `openssl pkey`",
-            )
-        })?;
-        let (client, server) = configure(roots, chain, key).map_err(|error| match error {
-            rustls::Error::InconsistentKeys(_) => TlsError::new(
-                &key_path,
-                format!(
-                    "the key does not match the first certificate in {}; copy both from one \
-                     folder, and put a chain's own certificate first",
-                    path.display()
-                ),
-            ),
-            rustls::Error::InvalidCertificate(_) => damaged(&path),
-            _ => TlsError::new(
-                &key_path,
-                format!(
-                    "the key cannot be used ({error}); use ECDSA P-256 or P-384, Ed25519, \
-                     or RSA of 2048 to 4096 bits"
-                ),
-            ),
-        })?;
-        let (client, server) = (client.into(), server.into());
-        Ok(Self { client, server, facts: facts.into(), certificate: path })
+        let roots = Arc::new(roots);
+        let certificates = files.chain.certificates()?;
+        let chain = Chain::read(&certificates, &roots).ok_or_else(|| files.chain.damaged())?;
+        let (client, server) = configure(&roots, certificates.clone(), files.key.private_key()?)
+            .map_err(|error| misfit(&error, files, &chain.leaf))?;
+        let source = Source {
+            dir: std::path::absolute(dir).unwrap_or_else(|_| dir.into()),
+            digest: files.digest(),
+            certificate: files.chain.path.clone(),
+            certificates,
+            chain,
+        };
+        Ok(Self { client: client.into(), server: server.into(), roots, source: source.into() })
     }
 
     /// Refuses a certificate that a master cannot use.
     pub fn check_master(&self) -> Result<(), TlsError> {
-        self.check(
-            CLIENT_AUTH,
-            "this is a worker's certificate, not a master's (it lacks clientAuth); \
-             point --tls-dir at the `master` folder",
-        )
+        self.check(Role::Master)
     }
 
     /// Refuses a certificate that a worker cannot use.
     pub fn check_worker(&self) -> Result<(), TlsError> {
-        self.check(
-            SERVER_AUTH,
-            "this is a master's certificate, not a worker's (it lacks serverAuth); \
-             point --tls-dir at the folder named after this host",
-        )
+        self.check(Role::Worker)
     }
 
-    /// When this party's own certificate expires.
+    /// When this party's own certificate expires, or an intermediate above it if that is sooner.
     pub fn expiry(&self) -> SystemTime {
-        self.facts.not_after
+        self.source.chain.not_after
     }
 
-    fn check(&self, purpose: &[u64], problem: &str) -> Result<(), TlsError> {
-        if self.facts.allows(purpose) {
+    pub(crate) fn check(&self, role: Role) -> Result<(), TlsError> {
+        let (purpose, problem) = match role {
+            Role::Master => (
+                CLIENT_AUTH,
+                "this is a worker's certificate, not a master's (it lacks clientAuth); \
+                 point --tls-dir at the `master` folder",
+            ),
+            Role::Worker => (
+                SERVER_AUTH,
+                "this is a master's certificate, not a worker's (it lacks serverAuth); \
+                 point --tls-dir at the folder named after this host",
+            ),
+        };
+        if self.leaf().allows(purpose) {
             Ok(())
         } else {
-            Err(TlsError::new(&self.certificate, problem))
+            Err(TlsError::new(&self.source.certificate, problem))
         }
+    }
+
+    /// Whether the folder's own authorities accept its certificate, dates aside.
+    pub(crate) fn vouches_for_itself(&self, role: Role) -> bool {
+        self.is_vouched_for(&self.roots, role)
+    }
+
+    pub(crate) fn is_vouched_for(&self, roots: &RootCertStore, role: Role) -> bool {
+        let Source { certificates, chain, .. } = &*self.source;
+        let end = chain.not_after.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        let usage = match role {
+            Role::Master => KeyUsage::client_auth(),
+            Role::Worker => KeyUsage::server_auth(),
+        };
+        let algorithms = self.client.crypto_provider().signature_verification_algorithms.all;
+        let (above, time) = (&certificates[1..], UnixTime::since_unix_epoch(end));
+        EndEntityCert::try_from(&certificates[0]).is_ok_and(|leaf| {
+            leaf.verify_for_usage(algorithms, &roots.roots, above, time, usage, None, None).is_ok()
+        })
+    }
+
+    pub(crate) fn leaf(&self) -> &Facts {
+        &self.source.chain.leaf
+    }
+
+    pub(crate) fn dir(&self) -> &Path {
+        &self.source.dir
+    }
+
+    pub(crate) fn digest(&self) -> [[u8; 32]; 3] {
+        self.source.digest
     }
 }
 
 impl fmt::Debug for Credentials {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Credentials").field(&self.certificate).finish()
+        f.debug_tuple("Credentials").field(&self.source.certificate).finish()
     }
 }
 
-fn read(dir: &Path, names: [&str; 2]) -> Result<(PathBuf, Vec<u8>), TlsError> {
-    for path in names.map(|name| dir.join(name)) {
-        match fs::read(&path) {
-            Ok(bytes) => return Ok((path, bytes)),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Err(error) => {
-                let problem = format!(
-                    "cannot be read: {error}; --tls-dir must be a folder whose files this user may read"
-                );
-                return Err(TlsError::new(&path, problem));
-            }
+/// Why rustls would not take this key with this certificate.
+fn misfit(error: &rustls::Error, files: &Files, leaf: &Facts) -> TlsError {
+    match error {
+        rustls::Error::InconsistentKeys(_) => files.key.error(format!(
+            "the key does not match the first certificate in {}; copy both from one folder, \
+             and put a chain's own certificate first",
+            files.chain.path.display()
+        )),
+        rustls::Error::InvalidCertificate(flaw) => {
+            files.chain.error(format!("the certificate {}", crate::refusal::own_flaw(flaw)))
+        }
+        _ => {
+            // rustls does not say why it refuses a key, but the certificate describes it too.
+            let cause = match leaf.rsa {
+                Some((bits, _)) if ![2048, 3072, 4096].contains(&bits) => {
+                    format!("an RSA key of {bits} bits is not supported")
+                }
+                Some((_, exponent)) if exponent < 65537 => {
+                    format!("an RSA key with the exponent {exponent} is not supported, only 65537")
+                }
+                _ => "the key is damaged, or of a kind that is not supported".into(),
+            };
+            files.key.error(format!(
+                "{cause}; use ECDSA P-256 or P-384, Ed25519, or RSA of exactly 2048, 3072 or 4096 bits"
+            ))
         }
     }
-    let problem = format!(
-        "not found (nor {}); point --tls-dir at one of the folders that `sgpd-master certs` makes, \
-         which hold ca.pem, cert.pem and key.pem",
-        names[1]
-    );
-    Err(TlsError::new(&dir.join(names[0]), problem))
 }
 
-/// At least one.
-fn certificates(path: &Path, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, TlsError> {
-    let all = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>();
-    all.ok().filter(|all| !all.is_empty()).ok_or_else(|| damaged(path))
-}
-
-fn damaged(path: &Path) -> TlsError {
-    TlsError::new(
-        path,
-        "holds no usable X.509 version 3 certificate in PEM form; copy it again, \
-         or make one with `sgpd-master certs`",
-    )
-}
-
-fn check_dates(facts: &Facts) -> Result<(), String> {
+fn check_dates(chain: &Chain) -> Result<(), String> {
     let now = SystemTime::now();
-    if now > facts.not_after {
+    if now > chain.leaf.not_after {
         Err(format!(
-            "the certificate expired on {}; remove its folder and run `sgpd-master certs` again",
-            date(facts.not_after)
+            "the certificate expired on {}; renew it with `sgpd-master certs --renew`, \
+             or with the authority that issued it",
+            date(chain.leaf.not_after)
         ))
-    } else if now < facts.not_before {
+    } else if now > chain.not_after {
+        Err(format!(
+            "an intermediate certificate expired on {}; get a current chain from your authority",
+            date(chain.not_after)
+        ))
+    } else if now < chain.not_before {
         Err(format!(
             "the certificate is not valid before {}; check this machine's clock",
-            date(facts.not_before)
+            date(chain.not_before)
         ))
     } else {
         Ok(())
@@ -179,7 +212,7 @@ fn check_dates(facts: &Facts) -> Result<(), String> {
 }
 
 fn configure(
-    roots: RootCertStore,
+    roots: &Arc<RootCertStore>,
     chain: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
 ) -> Result<(ClientConfig, ServerConfig), rustls::Error> {
@@ -194,12 +227,11 @@ fn configure(
         ],
         ..ring::default_provider()
     });
-    let roots = Arc::new(roots);
     let mut client = ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&TLS13])?
         .with_root_certificates(roots.clone())
         .with_client_auth_cert(chain.clone(), key.clone_key())?;
-    let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider.clone())
+    let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
         .build()
         .map_err(|error| rustls::Error::General(error.to_string()))?;
     let mut server = ServerConfig::builder_with_provider(provider)

@@ -5,10 +5,14 @@ pub mod certs;
 mod connection;
 mod credentials;
 mod fault;
+mod files;
 mod logging;
 mod memory;
+mod refusal;
+mod renewing;
 mod tasks;
 mod text;
+mod traffic;
 mod wire;
 mod x509;
 
@@ -16,14 +20,17 @@ use std::net::IpAddr;
 
 pub use accept::{AcceptError, Acceptor};
 pub use connection::{Channel, Client, Connection};
-pub use credentials::{Credentials, TlsError};
+pub use credentials::{Credentials, Role};
 pub use fault::ConnectError;
+pub use files::TlsError;
 pub use logging::{
     LogFormat, dropped_log_lines, flush_logs, init_logging, init_queued_logging, write_to_log,
 };
 pub use memory::available_memory;
+pub use renewing::Renewing;
 pub use tasks::Tasks;
 pub use text::{format_size, parse_duration, parse_size, printable};
+pub use traffic::Traffic;
 pub use wire::Socket;
 
 /// HTTP/2 and gRPC limits, the same on both sides.
