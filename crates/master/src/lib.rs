@@ -32,10 +32,10 @@ mod report;
 pub use cluster::{Cluster, ClusterBuilder, WorkerInfo, WorkerStatus};
 pub use error::{Error, ErrorKind};
 pub use job::Progress;
-pub use options::Options;
+pub use options::{Align, Options};
 pub use report::{Report, Seconds};
 pub use sgpd_core::{
     codes::{DegreeTable, Family, Split},
     numbers::Precision,
 };
-pub use sgpd_matrix::{Assembly, Dtype, Matrix, Order, Sink, Source, WideInt};
+pub use sgpd_matrix::{Assembly, Dtype, Labelled, Matrix, Order, Sink, Source, WideInt};

@@ -1,8 +1,30 @@
 //! The settings of one product.
 
-use std::time::Duration;
+use std::{str::FromStr, time::Duration};
 
-use crate::{DegreeTable, Family, Precision, Progress, Split};
+use crate::{DegreeTable, Error, Family, Precision, Progress, Split};
+
+/// How A's columns meet B's rows where both have names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Align {
+    /// By name, numeric labels too. Names that are not the same on both sides are refused.
+    Names,
+    /// By position, whatever the names.
+    Position,
+}
+
+impl FromStr for Align {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self, Error> {
+        match word.to_ascii_lowercase().as_str() {
+            "names" | "name" => Ok(Self::Names),
+            "position" => Ok(Self::Position),
+            _ => Err(Error::input("align by names or by position")),
+        }
+    }
+}
 
 /// The settings of one product. Those that may be absent take a value or an `Option`.
 #[derive(Clone, Debug)]
@@ -16,6 +38,7 @@ pub struct Options {
     pub(crate) precision: Option<Precision>,
     pub(crate) modulus: Option<u128>,
     pub(crate) transpose: [bool; 2],
+    pub(crate) align: Option<Align>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) max_memory: Option<u64>,
     pub(crate) link_speed: Option<f64>,
@@ -34,6 +57,7 @@ impl Default for Options {
             precision: None,
             modulus: None,
             transpose: [false; 2],
+            align: None,
             timeout: None,
             max_memory: None,
             link_speed: None,
@@ -88,6 +112,13 @@ impl Options {
     /// Multiplies by B's transpose. A vector is its own transpose.
     pub fn transpose_b(self, transpose: bool) -> Self {
         Self { transpose: [self.transpose[0], transpose], ..self }
+    }
+
+    /// How A's columns meet B's rows where both [have names](crate::Labelled). By default the same
+    /// names are matched, ignoring case and outer spaces; unrelated names and numeric labels go by
+    /// position; and names that mostly overlap but stand in different orders are refused.
+    pub fn align(self, align: impl Into<Option<Align>>) -> Self {
+        Self { align: align.into(), ..self }
     }
 
     /// Limits the whole job's time. There is no limit by default.

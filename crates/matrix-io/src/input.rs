@@ -22,25 +22,23 @@ use crate::{
 #[derive(Clone)]
 pub struct Input {
     source: Arc<dyn Source>,
-    pub(crate) row_names: Option<Vec<String>>,
-    pub(crate) column_names: Option<Vec<String>>,
     description: String,
 }
 
 impl Input {
-    /// The entries.
+    /// The entries, with their names.
     pub fn source(&self) -> Arc<dyn Source> {
         Arc::clone(&self.source)
     }
 
     /// One name for each row, if the file has them.
     pub fn row_names(&self) -> Option<&[String]> {
-        self.row_names.as_deref()
+        self.source.row_names()
     }
 
     /// One name for each column, if the file has them.
     pub fn column_names(&self) -> Option<&[String]> {
-        self.column_names.as_deref()
+        self.source.column_names()
     }
 
     /// One line on how the file was read. It holds no entry and no control character.
@@ -55,7 +53,7 @@ impl Input {
         } else {
             format!("{rows}×{cols} {dtype}")
         };
-        Self { source: Arc::new(source), row_names: None, column_names: None, description }
+        Self { source: Arc::new(source), description }
     }
 
     /// Adds to the description.

@@ -6,8 +6,10 @@
 mod element;
 mod matrix;
 mod pieces;
+mod views;
 
 pub use element::{Dtype, Element, WideInt};
 pub use half::{bf16, f16};
 pub use matrix::{Matrix, Order, ShapeError};
-pub use pieces::{Assembly, Sink, Source, Transposed};
+pub use pieces::{Assembly, Sink, Source};
+pub use views::{Labelled, Reordered, Transposed};

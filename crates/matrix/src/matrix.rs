@@ -37,12 +37,44 @@ impl std::error::Error for ShapeError {}
 pub struct Matrix {
     values: Values,
     dtype: Dtype,
-    offset: usize,
-    rows: usize,
-    cols: usize,
-    row_stride: usize,
-    col_stride: usize,
+    rows: Axis,
+    cols: Axis,
     vector: bool,
+}
+
+/// Where the rows, or the columns, of a view lie in its buffer.
+#[derive(Clone)]
+struct Axis {
+    first: usize,
+    len: usize,
+    stride: usize,
+    /// The buffer's lines in the order that they are viewed in, unless that is their own.
+    order: Option<Arc<[usize]>>,
+}
+
+impl Axis {
+    fn whole(len: usize, stride: usize) -> Self {
+        Self { first: 0, len, stride, order: None }
+    }
+
+    fn part(&self, range: Range<usize>) -> Self {
+        Self { first: self.first + range.start, len: range.len(), ..self.clone() }
+    }
+
+    #[inline(always)]
+    fn line(&self, index: usize) -> usize {
+        self.order.as_ref().map_or(self.first + index, |order| order[self.first + index])
+    }
+
+    #[inline(always)]
+    fn offset(&self, index: usize) -> usize {
+        self.line(index) * self.stride
+    }
+
+    /// Whether each line lies `step` entries after the one before.
+    fn steps_by(&self, step: usize) -> bool {
+        self.len == 1 || (self.order.is_none() && self.stride == step)
+    }
 }
 
 impl Matrix {
@@ -69,11 +101,8 @@ impl Matrix {
         Ok(Self {
             values: T::wrap(Arc::new(entries)),
             dtype: T::DTYPE,
-            offset: 0,
-            rows,
-            cols,
-            row_stride,
-            col_stride,
+            rows: Axis::whole(rows, row_stride),
+            cols: Axis::whole(cols, col_stride),
             vector: false,
         })
     }
@@ -83,7 +112,7 @@ impl Matrix {
     /// A product treats it as `numpy.matmul` does. Other shapes are returned unchanged.
     #[must_use]
     pub fn into_vector(self) -> Self {
-        match (self.rows, self.cols) {
+        match (self.rows(), self.cols()) {
             (_, 1) => Self { vector: true, ..self },
             (1, _) => Self { vector: true, ..self.transposed() },
             _ => self,
@@ -92,12 +121,12 @@ impl Matrix {
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.rows
+        self.rows.len
     }
 
     /// The number of columns.
     pub fn cols(&self) -> usize {
-        self.cols
+        self.cols.len
     }
 
     /// The type of the entries.
@@ -113,14 +142,7 @@ impl Matrix {
     /// The transpose, which is always two-dimensional.
     #[must_use]
     pub fn transposed(&self) -> Self {
-        Self {
-            rows: self.cols,
-            cols: self.rows,
-            row_stride: self.col_stride,
-            col_stride: self.row_stride,
-            vector: false,
-            ..self.clone()
-        }
+        self.view(self.cols.clone(), self.rows.clone())
     }
 
     /// A rectangle of this matrix.
@@ -129,14 +151,22 @@ impl Matrix {
     /// If a range reaches outside the matrix.
     #[must_use]
     pub fn window(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        assert!(rows.end <= self.rows && cols.end <= self.cols, "window outside the matrix");
-        Self {
-            offset: self.offset + rows.start * self.row_stride + cols.start * self.col_stride,
-            rows: rows.len(),
-            cols: cols.len(),
-            vector: false,
-            ..self.clone()
-        }
+        assert!(rows.end <= self.rows() && cols.end <= self.cols(), "window outside the matrix");
+        self.view(self.rows.part(rows), self.cols.part(cols))
+    }
+
+    /// A view of the rows that `order[range]` lists.
+    pub(crate) fn pick_rows(&self, order: &Arc<[usize]>, range: Range<usize>) -> Self {
+        let (first, order) = match self.rows {
+            Axis { first: 0, order: None, .. } => (range.start, order.clone()),
+            _ => (0, order[range.clone()].iter().map(|&row| self.rows.line(row)).collect()),
+        };
+        let rows = Axis { first, len: range.len(), stride: self.rows.stride, order: Some(order) };
+        self.view(rows, self.cols.clone())
+    }
+
+    fn view(&self, rows: Axis, cols: Axis) -> Self {
+        Self { values: self.values.clone(), dtype: self.dtype, rows, cols, vector: false }
     }
 
     /// The entries row after row, if they are of type `T` and already lie that way.
@@ -145,16 +175,16 @@ impl Matrix {
         if self.is_empty() {
             return Some(&[]);
         }
-        let packed = (self.cols == 1 || self.col_stride == 1)
-            && (self.rows == 1 || self.row_stride == self.cols);
-        packed.then(|| &entries[self.offset..][..self.rows * self.cols])
+        let packed = self.cols.steps_by(1) && self.rows.steps_by(self.cols());
+        let start = self.rows.offset(0) + self.cols.offset(0);
+        packed.then(|| &entries[start..][..self.rows() * self.cols()])
     }
 
     /// A copy of the entries row after row, if they are of type `T`.
     pub fn to_vec<T: Element>(&self) -> Option<Vec<T>> {
         let entries = T::unwrap(&self.values)?;
-        let mut out = vec![T::default(); self.rows * self.cols];
-        self.gather(entries, &mut out, self.cols, |x| x);
+        let mut out = vec![T::default(); self.rows() * self.cols()];
+        self.gather(entries, &mut out, self.cols(), |x| x);
         Some(out)
     }
 
@@ -185,7 +215,7 @@ impl Matrix {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.rows == 0 || self.cols == 0
+        self.rows() == 0 || self.cols() == 0
     }
 
     fn gather<T: Copy, U>(
@@ -198,23 +228,26 @@ impl Matrix {
         if self.is_empty() {
             return;
         }
-        let entries = &entries[self.offset..];
-        if self.col_stride == 1 {
-            for i in 0..self.rows {
-                let row = &entries[i * self.row_stride..][..self.cols];
-                for (to, &from) in out[i * stride..][..self.cols].iter_mut().zip(row) {
+        let (rows, cols) = (self.rows(), self.cols());
+        if self.cols.steps_by(1) {
+            let entries = &entries[self.cols.offset(0)..];
+            for i in 0..rows {
+                let row = &entries[self.rows.offset(i)..][..cols];
+                for (to, &from) in out[i * stride..][..cols].iter_mut().zip(row) {
                     *to = cast(from);
                 }
             }
             return;
         }
         // Eight columns at a time: their cache lines stay in L1 even at a power-of-two stride.
-        for first in (0..self.cols).step_by(8) {
-            let width = 8.min(self.cols - first);
-            for i in 0..self.rows {
-                let from = &entries[i * self.row_stride + first * self.col_stride..];
-                for (j, to) in out[i * stride + first..][..width].iter_mut().enumerate() {
-                    *to = cast(from[j * self.col_stride]);
+        for first in (0..cols).step_by(8) {
+            let width = 8.min(cols - first);
+            let offsets: [usize; 8] =
+                std::array::from_fn(|j| self.cols.offset(first + j.min(width - 1)));
+            for i in 0..rows {
+                let from = &entries[self.rows.offset(i)..];
+                for (to, offset) in out[i * stride + first..][..width].iter_mut().zip(offsets) {
+                    *to = cast(from[offset]);
                 }
             }
         }
@@ -223,7 +256,7 @@ impl Matrix {
 
 impl fmt::Debug for Matrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Matrix({}×{} {})", self.rows, self.cols, self.dtype)
+        write!(f, "Matrix({}×{} {})", self.rows(), self.cols(), self.dtype)
     }
 }
 

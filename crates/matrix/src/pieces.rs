@@ -1,6 +1,6 @@
 //! Matrices that are read or written a rectangle at a time.
 
-use std::{io, ops::Range, sync::Arc};
+use std::{io, ops::Range};
 
 use crate::{Dtype, Element, Matrix, WideInt};
 
@@ -20,6 +20,16 @@ pub trait Source: Send + Sync {
     /// Whether all entries are in memory, so that [`Source::read`] allocates nothing.
     fn is_resident(&self) -> bool {
         false
+    }
+
+    /// One name for each row, or for each entry of a vector, if it has names.
+    fn row_names(&self) -> Option<&[String]> {
+        None
+    }
+
+    /// One name for each column, if it has names.
+    fn column_names(&self) -> Option<&[String]> {
+        None
     }
 
     /// The given rectangle, which lies inside the matrix. It must read the same every time.
@@ -45,28 +55,6 @@ impl Source for Matrix {
 
     fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
         Ok(self.window(rows, cols))
-    }
-}
-
-/// The transpose of a source, which is always two-dimensional.
-pub struct Transposed(pub Arc<dyn Source>);
-
-impl Source for Transposed {
-    fn shape(&self) -> (usize, usize) {
-        let (rows, cols) = self.0.shape();
-        (cols, rows)
-    }
-
-    fn dtype(&self) -> Dtype {
-        self.0.dtype()
-    }
-
-    fn is_resident(&self) -> bool {
-        self.0.is_resident()
-    }
-
-    fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
-        Ok(self.0.read(cols, rows)?.transposed())
     }
 }
 
@@ -192,7 +180,7 @@ impl Sink for Assembly {
     }
 }
 
-fn zeros<T: Element>(len: usize) -> io::Result<Vec<T>> {
+pub(crate) fn zeros<T: Element>(len: usize) -> io::Result<Vec<T>> {
     let mut entries = Vec::new();
     entries.try_reserve_exact(len).map_err(|_| {
         let message = "the result does not fit in memory; write it to a .npy file";

@@ -7,7 +7,7 @@ use std::{
 };
 
 use sgpd_core::plan::{MAX_PLAN_BYTES, load};
-use sgpd_master::{Cluster, DegreeTable, Options, Precision, Progress, Report};
+use sgpd_master::{Align, Cluster, DegreeTable, Options, Precision, Progress, Report};
 use sgpd_matrix_io::{Input, Output};
 use sgpd_net::{format_size, parse_duration, parse_size};
 use tokio::{task::spawn_blocking, time::timeout};
@@ -34,6 +34,9 @@ pub struct Args {
     /// Multiply by the transpose of B
     #[arg(long)]
     transpose_b: bool,
+    /// How A's columns meet B's rows where both have names [default: by name if they are the same]
+    #[arg(long, value_name = "names|position")]
+    align: Option<Align>,
     /// single, double or extended [default: by the inputs' types]
     #[arg(long, value_name = "NAME")]
     precision: Option<Precision>,
@@ -120,6 +123,7 @@ impl Args {
             .plan(self.plan.as_deref().map(read_plan).transpose()?)
             .precision(self.precision)
             .modulus(self.modulus)
+            .align(self.align)
             .transpose_a(self.transpose_a)
             .transpose_b(self.transpose_b))
     }
@@ -154,23 +158,9 @@ impl Args {
     }
 
     fn carry_names(&self, a: &Input, b: &Input, output: &mut Output) {
-        let names = |input: &Input, transposed: bool| {
-            let [rows, cols] = [input.row_names(), input.column_names()].map(|x| x.map(Vec::from));
-            if transposed { (cols, rows) } else { (rows, cols) }
-        };
-        let (rows, inner_a) = names(a, self.transpose_a);
-        let (inner_b, cols) = names(b, self.transpose_b);
-        output.names(rows, cols);
-        if let (Some(mut inner_a), Some(mut inner_b)) = (inner_a, inner_b)
-            && inner_a != inner_b
-        {
-            inner_a.sort_unstable();
-            inner_b.sort_unstable();
-            if inner_a == inner_b {
-                say("notice: A's columns and B's rows have the same names in another order; \
-                     they are multiplied by position, not by name");
-            }
-        }
+        let rows = if self.transpose_a { a.column_names() } else { a.row_names() };
+        let cols = if self.transpose_b { b.row_names() } else { b.column_names() };
+        output.names(rows.map(Vec::from), cols.map(Vec::from));
     }
 
     /// Finds the usual mistakes before the work is done, not after.

@@ -1,11 +1,12 @@
-//! The two operands, turned as `numpy.matmul` turns them.
+//! The two operands, turned as `numpy.matmul` turns them, and matched by their names.
 
 use std::sync::Arc;
 
 use sgpd_kernel::Shape;
-use sgpd_matrix::Transposed;
+use sgpd_matrix::{Reordered, Transposed};
 
-use crate::{Error, Source};
+use super::align::{self, Alignment, Side};
+use crate::{Error, Options, Source};
 
 pub(super) struct Inputs {
     pub a: Arc<dyn Source>,
@@ -13,13 +14,22 @@ pub(super) struct Inputs {
     pub shape: Shape,
     /// The result's dimensions: a vector's is dropped.
     pub dims: Vec<usize>,
+    /// What the user should know about how they were matched.
+    pub notices: Vec<String>,
 }
 
 impl Inputs {
-    pub fn new([a, b]: [Arc<dyn Source>; 2], transpose: [bool; 2]) -> Result<Self, Error> {
+    /// If the names call for it, the `moving` side is reordered.
+    pub fn new(
+        [a, b]: [Arc<dyn Source>; 2],
+        options: &Options,
+        moving: Side,
+    ) -> Result<Self, Error> {
+        let transpose = options.transpose;
         let vector = [a.is_vector(), b.is_vector()];
-        let turn =
-            |source, turn: bool| if turn { Arc::new(Transposed(source)) as _ } else { source };
+        let turn = |source: Arc<dyn Source>, turn: bool| -> Arc<dyn Source> {
+            if turn { Arc::new(Transposed(source)) } else { source }
+        };
         // A vector stands as a column, so on the left it is laid down.
         let a = turn(a, transpose[0] || vector[0]);
         let b = turn(b, transpose[1] && !vector[1]);
@@ -28,7 +38,24 @@ impl Inputs {
             return Err(mismatch([a.shape(), b.shape()], vector, transpose));
         }
         let dims = [rows, cols].into_iter().zip(vector).filter(|x| !x.1).map(|x| x.0).collect();
-        Ok(Self { a, b, shape: Shape::new(rows, inner, cols), dims })
+        let names = [a.column_names(), b.row_names()];
+        for (side, names) in ["A", "B"].into_iter().zip(names) {
+            if let Some(count) = names.map(<[_]>::len).filter(|&count| count != inner) {
+                return Err(Error::input(format!(
+                    "{side} has {count} names for an inner dimension of {inner}; give one for each"
+                )));
+            }
+        }
+        let Alignment { order, notice } = align::decide(names, options.align, moving)?;
+        let (a, b) = match (order, moving) {
+            (None, _) => (a, b),
+            (Some(order), Side::A) => {
+                (turn(Arc::new(Reordered::new(turn(a, true), order)), true), b)
+            }
+            (Some(order), Side::B) => (a, Arc::new(Reordered::new(b, order)) as _),
+        };
+        let notices = notice.into_iter().collect();
+        Ok(Self { a, b, shape: Shape::new(rows, inner, cols), dims, notices })
     }
 }
 
@@ -63,4 +90,35 @@ fn mismatch([a, b]: [(usize, usize); 2], vector: [bool; 2], transposed: [bool; 2
         describe(0),
         describe(1)
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Labelled, Matrix};
+
+    fn vector(entries: [i32; 3], names: &[&str]) -> Arc<dyn Source> {
+        let vector = Matrix::new(3, 1, entries.into()).unwrap().into_vector();
+        Arc::new(Labelled::new(Arc::new(vector)).rows(names.iter().copied()))
+    }
+
+    #[test]
+    fn only_the_side_that_may_move_is_reordered() {
+        let pair = || [vector([1, 2, 3], &["x", "y", "z"]), vector([30, 10, 20], &["z", "x", "y"])];
+        for (side, expected) in
+            [(Side::B, [[1, 2, 3], [10, 20, 30]]), (Side::A, [[3, 1, 2], [30, 10, 20]])]
+        {
+            let Inputs { a, b, dims, .. } = Inputs::new(pair(), &Options::default(), side).unwrap();
+            assert!(a.is_resident() && b.is_resident() && dims.is_empty());
+            let read = [a.read(0..1, 0..3), b.read(0..3, 0..1)];
+            assert_eq!(read.map(|x| x.unwrap().to_vec::<i32>().unwrap()), expected);
+        }
+    }
+
+    #[test]
+    fn too_few_names_are_an_error() {
+        let pair = [vector([1; 3], &["x", "y", "z"]), vector([1; 3], &["y", "x"])];
+        let error = Inputs::new(pair, &Options::default(), Side::B).err().unwrap();
+        assert!(error.to_string().contains("B has 2 names"));
+    }
 }

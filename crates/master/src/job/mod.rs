@@ -3,6 +3,7 @@
 //! A job cuts the product into tiles that fit memory. Each tile under each prime is a round, with
 //! fresh masks. In a round, each worker has one exchange: a share goes up, an answer comes down.
 
+mod align;
 mod claims;
 mod exchange;
 mod inputs;
@@ -65,7 +66,7 @@ async fn multiply<S: Sink + 'static>(
     mut sink: S,
     options: &Options,
 ) -> Result<S, Error> {
-    let inputs = Inputs::new(sources, options.transpose)?;
+    let inputs = Inputs::new(sources, options, align::Side::default())?;
     let types = [inputs.a.dtype(), inputs.b.dtype()];
     let arithmetic =
         Arithmetic::choose(types, inputs.shape.inner, options.precision, options.modulus)
@@ -101,6 +102,7 @@ async fn multiply<S: Sink + 'static>(
     }
     let _clock = ledger.clock(|seconds| &mut seconds.write);
     let (sink, largest) = writer.finish().await?;
+    ledger.state().report.notices.extend_from_slice(&inputs.notices);
     ledger.succeed(scaling.error_bound(largest), largest, arithmetic.primes().len());
     Ok(sink)
 }

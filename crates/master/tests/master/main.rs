@@ -6,6 +6,7 @@ mod common;
 mod command;
 mod impostors;
 mod library;
+mod names;
 mod run;
 mod stragglers;
 mod trust;

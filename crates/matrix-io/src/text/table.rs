@@ -1,5 +1,9 @@
 //! Reads a text table and says how it was read.
 
+use std::sync::Arc;
+
+use sgpd_matrix::Labelled;
+
 use super::{
     body::{Body, Seen},
     cells::cells,
@@ -45,7 +49,15 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
         + if layout.has_row_names { layout.body.len() } else { 0 };
     let lines = records.rows.len() + records.comments.len();
     let index = (lines * size_of::<&str>() + names * NAME_BYTES) as u64;
-    let mut input = Input::new(body.parse(mark, |bytes| check(index + bytes))?);
+    let mut source = Labelled::new(Arc::new(body.parse(mark, |bytes| check(index + bytes))?));
+    if layout.has_row_names {
+        let name = |row: &&str| cells(row, delimiter).nth(layout.margin).map(|cell| cell.name());
+        source = source.rows(layout.body.iter().filter_map(name));
+    }
+    if let Some(names) = &layout.column_names {
+        source = source.columns(names.iter().map(|cell| cell.name()));
+    }
+    let mut input = Input::new(source);
 
     input.note(match layout.width + layout.margin {
         1 => "text".into(),
@@ -74,9 +86,5 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
     for (count, noun) in skipped.into_iter().filter(|&(count, _)| count > 0) {
         input.note(format!("{} skipped", counted(count, noun)));
     }
-    let name = |row: &&str| cells(row, delimiter).nth(layout.margin).map(|cell| cell.name());
-    input.row_names = layout.has_row_names.then(|| layout.body.iter().filter_map(name).collect());
-    input.column_names =
-        layout.column_names.map(|names| names.iter().map(|cell| cell.name()).collect());
     Ok(input)
 }
