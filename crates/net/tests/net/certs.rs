@@ -19,6 +19,8 @@ fn every_party_gets_a_private_folder_and_its_own_key() {
     for folder in folders.iter().filter(|&folder| folder != "ca") {
         let path = dir.path().join(folder);
         assert_eq!(names(&path), ["ca.pem", "cert.pem", "key.pem"]);
+        let key = rcgen::KeyPair::from_pem(&fs::read_to_string(path.join("key.pem")).unwrap());
+        assert_eq!(key.unwrap().algorithm(), &rcgen::PKCS_ECDSA_P256_SHA256);
         assert!(keys.insert(fs::read(path.join("key.pem")).unwrap()));
         assert_eq!(load(&dir, folder).check_master().is_ok(), folder == "master");
         assert_eq!(load(&dir, folder).check_worker().is_ok(), folder != "master");

@@ -21,9 +21,9 @@ use tokio::{
 
 use crate::pki::{Authority, DAY, issued, key, load, owned, says};
 
-const GUARD: Duration = Duration::from_secs(60);
+pub const GUARD: Duration = Duration::from_secs(60);
 
-async fn sockets() -> (TcpStream, TcpStream) {
+pub async fn sockets() -> (TcpStream, TcpStream) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let master = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
     (master, listener.accept().await.unwrap().0)
@@ -35,7 +35,7 @@ async fn greet(mut socket: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<u6
     io::copy(&mut socket, &mut io::sink()).await
 }
 
-async fn open(
+pub async fn open(
     master: Option<&Credentials>,
     worker: Option<&Credentials>,
     host: &str,
@@ -53,7 +53,7 @@ fn refused(result: Result<Connection, ConnectError>, phrase: &str) {
     assert!(!error.is_transient());
 }
 
-async fn failure(connection: &Connection) -> String {
+pub async fn failure(connection: &Connection) -> String {
     let mut client = connection.client();
     let call = timeout(GUARD, client.describe(DescribeRequest {}));
     connection.explain(&call.await.unwrap().unwrap_err())
@@ -87,7 +87,7 @@ async fn two_certificates_for_one_key_are_one_worker() {
 async fn wrong_names_and_roles_are_explained() {
     let dir = issued(&["a"]);
     let (master, worker) = (load(&dir, "master"), load(&dir, "a"));
-    refused(open(Some(&master), Some(&worker), "b").await, "is for another name");
+    refused(open(Some(&master), Some(&worker), "b").await, "is for another name (a);");
     refused(open(Some(&worker), Some(&worker), "a").await, "not a master's");
     refused(open(Some(&master), Some(&master), "a").await, "not a worker's");
 }

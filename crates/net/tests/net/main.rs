@@ -3,4 +3,7 @@
 mod certs;
 mod handshake;
 mod pki;
+mod refusals;
+mod renewal;
+mod slow;
 mod text;

@@ -1,6 +1,10 @@
 //! Certificates as a user's own authority might make them.
 
-use std::{fs, time::Duration};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use sgpd_net::Credentials;
@@ -12,27 +16,35 @@ pub const DAY: Duration = Duration::from_secs(86_400);
 /// A root, and the intermediate that signs for it.
 pub struct Authority {
     pub root: CertifiedIssuer<'static, KeyPair>,
-    intermediate: CertifiedIssuer<'static, KeyPair>,
+    pub intermediate: CertifiedIssuer<'static, KeyPair>,
 }
 
 impl Authority {
     pub fn new(name: &str) -> Self {
-        let params = |name: &str| {
-            let mut params = CertificateParams::default();
-            params.distinguished_name.push(DnType::CommonName, name);
-            params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-            params
-        };
-        let root = CertifiedIssuer::self_signed(params(name), key()).unwrap();
-        let intermediate = CertifiedIssuer::signed_by(params("issuing"), key(), &root).unwrap();
+        Self::with(name, |_| {})
+    }
+
+    /// `change` alters the intermediate.
+    pub fn with(name: &str, change: impl FnOnce(&mut CertificateParams)) -> Self {
+        let root = CertifiedIssuer::self_signed(ca(name), key()).unwrap();
+        let mut params = ca("issuing");
+        change(&mut params);
+        let intermediate = CertifiedIssuer::signed_by(params, key(), &root).unwrap();
         Self { root, intermediate }
     }
 
     /// A folder with Kubernetes' names, for `localhost` in either role, valid over these days from now.
     pub fn folder(&self, key: &KeyPair, days: [i64; 2]) -> TempDir {
+        self.folder_with(key, |params| [params.not_before, params.not_after] = days.map(in_days))
+    }
+
+    pub fn folder_with(
+        &self,
+        key: &KeyPair,
+        change: impl FnOnce(&mut CertificateParams),
+    ) -> TempDir {
         let mut params = CertificateParams::new(["localhost".into()]).unwrap();
-        [params.not_before, params.not_after] =
-            days.map(|days| OffsetDateTime::now_utc() + time::Duration::days(days));
+        change(&mut params);
         let chain =
             params.signed_by(key, &self.intermediate).unwrap().pem() + &self.intermediate.pem();
         let dir = tempfile::tempdir().unwrap();
@@ -49,8 +61,23 @@ impl Authority {
     }
 }
 
+pub fn ca(name: &str) -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params.distinguished_name.push(DnType::CommonName, name);
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params
+}
+
+pub fn in_days(days: i64) -> OffsetDateTime {
+    OffsetDateTime::now_utc() + time::Duration::days(days)
+}
+
+pub fn sample(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples").join(name)
+}
+
 pub fn key() -> KeyPair {
-    KeyPair::generate().unwrap()
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap()
 }
 
 /// What `sgpd-master certs` makes.
