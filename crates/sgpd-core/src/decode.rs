@@ -2,10 +2,12 @@
 
 use std::fmt;
 
-use rayon::prelude::*;
 use sgpd_kernel::{Modulus, OutOfMemory, Shape, Words, accumulate, combine};
 
-use crate::codes::{Decoding, Split};
+use crate::{
+    codes::{Decoding, Split},
+    spread::spread,
+};
 
 /// The residues of one tile of the product under one prime, block by block, with the padding.
 pub struct Product {
@@ -44,7 +46,8 @@ impl Product {
         for words in product.words.chunks_mut(len) {
             bands.iter_mut().zip(words.chunks_mut(band)).for_each(|(all, part)| all.push(part));
         }
-        bands.into_par_iter().enumerate().for_each(|(index, parts)| {
+        let work = len * split.t() * split.d() * answers.len();
+        spread(work, bands.into_iter().enumerate(), |_, (index, parts)| {
             let rows: Vec<&[u64]> = answers.iter().map(|answer| &answer[index * band..]).collect();
             for (block, out) in parts.into_iter().enumerate() {
                 combine(
@@ -66,8 +69,8 @@ impl Product {
         let layout = |x: &Self| (x.shape(), x.split, x.modulus);
         assert!(layout(self) == layout(other), "the products do not match");
         let modulus = self.modulus;
-        (self.words.par_chunks_mut(1 << 15).zip(other.words.par_chunks(1 << 15)))
-            .for_each(|(sum, part)| accumulate(modulus, &[1], &[part], sum));
+        let parts = self.words.chunks_mut(1 << 15).zip(other.words.chunks(1 << 15));
+        spread(other.words.len(), parts, |_, (sum, part)| accumulate(modulus, &[1], &[part], sum));
     }
 
     /// Unstable. The modulus of the residues.

@@ -1,8 +1,9 @@
-//! Shares, made a chunk at a time for whichever worker has room.
+//! The shares of one operand, made a chunk at a time for whichever worker has room.
 //!
-//! A share's chunk is a weighted sum of one stripe: the same range of every block and every mask.
-//! A stripe is a pure function of the tile and a secret key. So the encoder keeps a few for the
-//! workers that are about in step, and makes them again for one that lags.
+//! The first shares of a masked side are the expansions of seeds. A chunk of any other share is a
+//! weighted sum of one stripe: the same range of every block and every seeded share. A stripe is a
+//! pure function of the operand and the seeds. So the encoding keeps a few for the workers that are
+//! about in step, and makes them again for one that lags.
 
 use std::{
     collections::VecDeque,
@@ -12,52 +13,74 @@ use std::{
 };
 
 use rand::CryptoRng;
-use sgpd_kernel::{Modulus, Shape, combine};
+use sgpd_kernel::{Modulus, SEGMENT_WORDS, combine, expand};
+use sgpd_matrix::Matrix;
 
 use crate::{
-    Tile,
-    codes::{Code, Side},
+    codes::{CheckError, Code, Seeded, Side},
     field::Prime,
-    random::Key,
+    numbers::Scaling,
+    window::Window,
 };
 
 /// The most words in a chunk.
 const CHUNK: usize = 32 * 1024;
-/// The most words in a stripe, unless that leaves under 512 for each term.
+/// The most words in a stripe, unless that leaves under a segment for each term.
 const STRIPE: usize = 512 * 1024;
 
-/// One encoding of one tile under one prime, with masks of its own.
-pub struct Encoder {
-    pub(crate) code: Arc<Code>,
-    pub(crate) prime: Prime,
-    pub(crate) tile: Tile,
-    key: Key,
-    weights: Vec<[OnceLock<Vec<u64>>; 2]>,
-    cache_bytes: usize,
+/// Unstable. One encoding of a window of one operand under one modulus, with seeds of its own.
+pub struct Encoding {
+    code: Arc<Code>,
+    prime: Prime,
+    pub(crate) window: Window,
+    pub(crate) seeds: Vec<[u8; 32]>,
+    seeded: Seeded,
+    weights: Vec<OnceLock<Vec<u64>>>,
+    /// How many stripes are kept.
+    capacity: usize,
     cache: Mutex<VecDeque<(usize, Stripe)>>,
 }
 
 type Stripe = Arc<OnceLock<Vec<u64>>>;
 
-impl Encoder {
-    /// Draws the masks' key from `rng`. Stripes are kept up to `cache_bytes`, and at least one.
+impl Encoding {
+    /// `origin` is the first row and column of `window` within the measured operand. Seeds are
+    /// drawn from `rng`. Stripes are kept up to `cache_bytes`, and at least one.
+    ///
+    /// Fails if the code has not been checked under `prime`.
+    #[allow(clippy::too_many_arguments)]
     pub fn new(
         code: Arc<Code>,
         prime: Prime,
-        tile: Tile,
+        side: Side,
+        scaling: Arc<Scaling>,
+        window: Matrix,
+        origin: (usize, usize),
         cache_bytes: usize,
         rng: &mut (impl CryptoRng + ?Sized),
-    ) -> Self {
-        let weights = (0..code.workers()).map(|_| Default::default()).collect();
-        Self {
+    ) -> Result<Self, CheckError> {
+        let window = Window { side, scaling, matrix: window, origin };
+        let stripe = Self::stripe_bytes(&code, side, block_sizes(&code, side, window.sizes()));
+        Ok(Self {
+            seeded: Seeded::new(&code, prime, side)?,
+            seeds: (0..code.masks(side)).map(|_| draw_key(rng)).collect(),
+            weights: (0..code.workers()).map(|_| OnceLock::new()).collect(),
+            capacity: cache_bytes / stripe.max(1),
+            cache: Mutex::default(),
             code,
             prime,
-            tile,
-            key: Key::new(rng),
-            weights,
-            cache_bytes,
-            cache: Mutex::default(),
-        }
+            window,
+        })
+    }
+
+    /// The code.
+    pub fn code(&self) -> &Arc<Code> {
+        &self.code
+    }
+
+    /// The prime, or the smooth modulus.
+    pub fn prime(&self) -> Prime {
+        self.prime
     }
 
     /// The modulus of the shares.
@@ -65,61 +88,83 @@ impl Encoder {
         self.prime.modulus()
     }
 
-    /// The sizes of each worker's pair of matrices.
-    pub fn block(&self) -> Shape {
-        self.code.split().block(self.tile.shape())
+    /// Which operand this is.
+    pub fn side(&self) -> Side {
+        self.window.side
     }
 
-    /// The number of chunks in a share: those of A, then those of B.
+    /// The rows and columns of one share.
+    pub fn sizes(&self) -> (usize, usize) {
+        block_sizes(&self.code, self.side(), self.window.sizes())
+    }
+
+    /// The number of chunks in a share.
     pub fn chunks(&self) -> usize {
-        self.chunks_of(Side::A) + self.chunks_of(Side::B)
+        let (rows, cols) = self.sizes();
+        (rows * cols).div_ceil(chunk_words(&self.code, self.side()))
     }
 
-    /// The next words, row after row, of one of a worker's two matrices.
+    /// Which words of a share, row after row, make up a chunk.
     ///
     /// # Panics
-    /// If the worker or the chunk does not exist.
-    pub fn chunk(&self, worker: usize, chunk: usize) -> (Side, Vec<u64>) {
-        let (side, range) = self.locate(chunk);
-        let stripe = self.cached(chunk);
-        let terms: Vec<&[u64]> =
-            stripe.get_or_init(|| self.stripe(chunk)).chunks_exact(range.len()).collect();
-        let mut words = vec![0; range.len()];
-        combine(self.modulus(), self.weights(side, worker), &terms, &mut words);
-        (side, words)
+    /// If the chunk does not exist.
+    pub fn range(&self, index: usize) -> Range<usize> {
+        assert!(index < self.chunks(), "no such chunk");
+        let ((rows, cols), words) = (self.sizes(), chunk_words(&self.code, self.side()));
+        index * words..(rows * cols).min((index + 1) * words)
     }
 
-    /// The most bytes in one stripe, for blocks of this size.
-    pub fn stripe_bytes(code: &Code, block: Shape) -> usize {
-        let terms = terms(code, Side::A).max(terms(code, Side::B));
-        8 * terms * chunk_words(code).min(block.inner.saturating_mul(block.rows.max(block.cols)))
+    /// The seed that this point's share is the expansion of, if it has one. It is that share, and
+    /// as secret.
+    pub fn seed(&self, point: usize) -> Option<[u8; 32]> {
+        self.seeds.get(point).copied()
     }
 
-    pub(crate) fn weights(&self, side: Side, worker: usize) -> &[u64] {
-        self.weights[worker][usize::from(side == Side::B)]
-            .get_or_init(|| self.code.encoding_weights(self.prime, side, worker))
+    /// One chunk of a point's share.
+    ///
+    /// # Panics
+    /// If the point or the chunk does not exist.
+    pub fn chunk(&self, point: usize, index: usize) -> Vec<u64> {
+        let mut words = vec![0; self.range(index).len()];
+        self.chunk_into(point, index, &mut words);
+        words
     }
 
-    /// The side that a chunk belongs to, and its words within a block.
-    pub(crate) fn locate(&self, chunk: usize) -> (Side, Range<usize>) {
-        assert!(chunk < self.chunks(), "no such chunk");
-        let (side, index) = match chunk.checked_sub(self.chunks_of(Side::A)) {
-            None => (Side::A, chunk),
-            Some(index) => (Side::B, index),
-        };
-        let ((rows, cols), words) = (self.sizes(side), chunk_words(&self.code));
-        (side, index * words..(rows * cols).min((index + 1) * words))
+    /// As [`Self::chunk`], into a buffer.
+    ///
+    /// # Panics
+    /// Also if `out` is not as long as the chunk.
+    pub fn chunk_into(&self, point: usize, index: usize, out: &mut [u64]) {
+        let range = self.range(index);
+        assert_eq!(out.len(), range.len(), "the buffer holds one chunk");
+        match self.seeds.get(point) {
+            Some(seed) => expand(seed, self.modulus(), range.start, out),
+            None => self.with_stripe(index, |terms| self.sum(point, terms, out)),
+        }
     }
 
-    /// One chunk of every block, in the order of the weights, and then of every mask.
-    pub(crate) fn stripe(&self, chunk: usize) -> Vec<u64> {
-        let (side, range) = self.locate(chunk);
-        let (rows, cols) = self.sizes(side);
-        let across = if side == Side::A { self.code.split().s() } else { self.code.split().d() };
-        let masks = self.code.colluding();
-        let blocks = terms(&self.code, side) - masks;
-        let mut stripe = vec![0; (blocks + masks) * range.len()];
-        let (data, noise) = stripe.split_at_mut(blocks * range.len());
+    /// The bytes in one stripe, for shares of these sizes.
+    pub fn stripe_bytes(code: &Code, side: Side, (rows, cols): (usize, usize)) -> usize {
+        8 * terms(code, side) * chunk_words(code, side).min(rows.saturating_mul(cols))
+    }
+
+    /// A point's weighted sum of a stripe's terms.
+    pub(crate) fn sum(&self, point: usize, terms: &[&[u64]], out: &mut [u64]) {
+        let weights = self.weights[point].get_or_init(|| self.seeded.weights(point));
+        combine(self.modulus(), weights, terms, out);
+    }
+
+    /// Lends one chunk of every block, in row-major order, and then of every seeded share.
+    pub(crate) fn with_stripe(&self, index: usize, read: impl FnOnce(&[&[u64]])) {
+        let (range, (stripe, spare)) = (self.range(index), self.cached(index));
+        let words = stripe.get_or_init(|| self.stripe(range.clone(), spare));
+        read(&words.chunks_exact(range.len()).collect::<Vec<_>>());
+    }
+
+    fn stripe(&self, range: Range<usize>, mut stripe: Vec<u64>) -> Vec<u64> {
+        let ((rows, cols), (down, across)) = (self.sizes(), parts(&self.code, self.side()));
+        stripe.resize(terms(&self.code, self.side()) * range.len(), 0);
+        let (data, seeded) = stripe.split_at_mut(down * across * range.len());
         for (block, mut out) in data.chunks_exact_mut(range.len()).enumerate() {
             let (top, left) = (block / across * rows, block % across * cols);
             // The end of a row, whole rows, and the start of a row.
@@ -130,51 +175,61 @@ impl Encoder {
                 let height = if width == cols { out.len() / cols } else { 1 };
                 let (part, rest) = out.split_at_mut(height * width);
                 let area = (row..row + height, left + col..left + col + width);
-                self.tile.lift(side, self.modulus(), area, part);
+                self.window.lift(self.modulus(), area, part);
                 out = rest;
             }
         }
-        // Chunks are numbered across both sides, so no two share a stream.
-        self.key.fill(chunk as u64, self.modulus(), noise);
-        stripe
-    }
-
-    /// The rows and columns of one block.
-    pub(crate) fn sizes(&self, side: Side) -> (usize, usize) {
-        let Shape { rows, inner, cols } = self.block();
-        if side == Side::A { (rows, inner) } else { (inner, cols) }
-    }
-
-    fn chunks_of(&self, side: Side) -> usize {
-        let (rows, cols) = self.sizes(side);
-        (rows * cols).div_ceil(chunk_words(&self.code))
-    }
-
-    /// Keeps the stripes most recently used, so a frozen worker holds none.
-    fn cached(&self, chunk: usize) -> Stripe {
-        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = cache.iter().rposition(|entry| entry.0 == chunk);
-        let stripe = found.and_then(|at| cache.remove(at)).unwrap_or_default().1;
-        if cache.len() >= self.cache_bytes / Self::stripe_bytes(&self.code, self.block()) {
-            cache.pop_front();
+        for (seed, out) in self.seeds.iter().zip(seeded.chunks_exact_mut(range.len())) {
+            expand(seed, self.modulus(), range.start, out);
         }
-        cache.push_back((chunk, stripe.clone()));
         stripe
     }
-}
 
-impl fmt::Debug for Encoder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Encoder").field("block", &self.block()).finish_non_exhaustive()
+    /// Keeps the stripes most recently used, so a frozen worker holds none. The buffer of one that
+    /// makes room comes back, since the system would have to clear the pages of a new one.
+    fn cached(&self, index: usize) -> (Stripe, Vec<u64>) {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = cache.iter().rposition(|entry| entry.0 == index);
+        let stripe = found.and_then(|at| cache.remove(at)).unwrap_or_default().1;
+        let oldest = if cache.len() >= self.capacity { cache.pop_front() } else { None };
+        cache.push_back((index, stripe.clone()));
+        let spare = oldest.and_then(|(_, oldest)| Arc::into_inner(oldest)?.into_inner());
+        (stripe, spare.unwrap_or_default())
     }
 }
 
-/// Blocks and masks on one side.
-pub(crate) fn terms(code: &Code, side: Side) -> usize {
-    let split = code.split();
-    split.s() * if side == Side::A { split.t() } else { split.d() } + code.colluding()
+impl fmt::Debug for Encoding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut encoding = f.debug_struct("Encoding");
+        encoding.field("side", &self.side()).field("sizes", &self.sizes()).finish_non_exhaustive()
+    }
 }
 
-fn chunk_words(code: &Code) -> usize {
-    (STRIPE / terms(code, Side::A).max(terms(code, Side::B))).clamp(512, CHUNK) / 512 * 512
+pub(crate) fn draw_key(rng: &mut (impl CryptoRng + ?Sized)) -> [u8; 32] {
+    let mut key = [0; 32];
+    rng.fill_bytes(&mut key);
+    key
+}
+
+/// The blocks down and across one side.
+fn parts(code: &Code, side: Side) -> (usize, usize) {
+    let split = code.split();
+    if side == Side::A { (split.t(), split.s()) } else { (split.s(), split.d()) }
+}
+
+/// The rows and columns of one block of a window.
+pub(crate) fn block_sizes(code: &Code, side: Side, (rows, cols): (usize, usize)) -> (usize, usize) {
+    let (down, across) = parts(code, side);
+    (rows.div_ceil(down), cols.div_ceil(across))
+}
+
+/// Blocks and seeded shares on one side.
+pub(crate) fn terms(code: &Code, side: Side) -> usize {
+    let (down, across) = parts(code, side);
+    down * across + code.masks(side)
+}
+
+/// Whole segments, so that a seed can be expanded from the start of any chunk.
+fn chunk_words(code: &Code, side: Side) -> usize {
+    (STRIPE / terms(code, side)).clamp(SEGMENT_WORDS, CHUNK) / SEGMENT_WORDS * SEGMENT_WORDS
 }

@@ -38,9 +38,6 @@ macro_rules! prime_field {
 prime_field!(first, "2251185532596001", "53");
 prime_field!(second, "2251105219162801", "43");
 prime_field!(third, "2250221771397601", "31");
-// Small enough for tests to enumerate every mask.
-#[cfg(test)]
-prime_field!(tiny, "31", "3");
 
 const PRIMES: [u64; 3] = [2251185532596001, 2251105219162801, 2250221771397601];
 
@@ -81,6 +78,11 @@ impl Prime {
     #[doc(hidden)]
     pub const fn is_smooth(self) -> bool {
         self.0 >= 3
+    }
+
+    /// A generator of a prime field's units.
+    pub(crate) fn generator(self) -> u64 {
+        in_field!(self, F => F::MULTIPLICATIVE_GENERATOR.word())
     }
 
     /// The prime factors, which are distinct.

@@ -11,11 +11,16 @@ mod encode;
 pub mod field;
 pub mod numbers;
 pub mod plan;
-mod random;
+mod spread;
 mod tile;
 mod verify;
+mod window;
 
 pub use decode::Product;
-pub use encode::Encoder;
-pub use tile::Tile;
-pub use verify::{Audit, Probe};
+pub use tile::{Audit, Encoder, Probe, Tile};
+// Unstable: the same steps for one operand at a time, which the types above pair up.
+#[doc(hidden)]
+pub use {
+    encode::Encoding,
+    verify::{Check, SavedWitness, Witness},
+};

@@ -89,4 +89,22 @@ pub enum CheckError {
     /// The cluster is larger than [`MAX_WORKERS`].
     #[error("{workers} workers are too many; use at most {MAX_WORKERS}")]
     TooManyWorkers { workers: usize },
+
+    /// One side has no masks, and nobody has said that it is public.
+    #[error(
+        "the table has no masks for {side}, so the workers would see it; give --public {} if {side} \
+         is no secret, or use a table with masks on both sides",
+        side.to_string().to_lowercase()
+    )]
+    Unmasked { side: Side },
+
+    /// The code has not passed under every factor of a smooth modulus.
+    #[doc(hidden)]
+    #[error("the code does not pass the checker modulo {modulus}; it can only run on the primes")]
+    UncheckedModulus { modulus: u64 },
+
+    /// What a handle stores contradicts itself.
+    #[doc(hidden)]
+    #[error("{why}")]
+    Damaged { why: String },
 }

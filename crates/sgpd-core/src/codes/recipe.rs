@@ -1,8 +1,8 @@
 //! The tables that come from a formula.
 //!
-//! In the formulas, c is the number of masks on each side.
+//! In the formulas, c is the number of masks on each secret side, and a public side is B.
 
-use super::{DegreeTable, Exponents, Family, Mode, Split, TableError};
+use super::{DegreeTable, Exponents, Family, Masking, Mode, Side, Split, TableError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Kind {
@@ -24,7 +24,7 @@ pub(crate) struct Recipe {
     /// Whether the table is built for Cᵀ = BᵀAᵀ and then turned back.
     transposed: bool,
     split: Split,
-    colluding: usize,
+    masking: Masking,
 }
 
 impl Recipe {
@@ -33,7 +33,7 @@ impl Recipe {
     pub fn each(
         family: Family,
         split: Split,
-        colluding: usize,
+        masking: Masking,
         uneven: bool,
         mut visit: impl FnMut(Self),
     ) {
@@ -42,8 +42,20 @@ impl Recipe {
             Family::Searched => own != Family::Cyclic,
             _ => own == family,
         };
-        let mut offer = |kind, transposed| visit(Self { kind, transposed, split, colluding });
-        let (t, s, d, c) = (split.t(), split.s(), split.d(), colluding);
+        let mut offer = |kind, transposed| visit(Self { kind, transposed, split, masking });
+        let (t, s, d, c) = (split.t(), split.s(), split.d(), masking.colluding);
+        if let Some(public) = masking.public {
+            // With one side masked, the runs of GASP save nothing over the two dense tables.
+            let kinds = [
+                (Kind::Gapped, wants(Family::Gapped)),
+                (Kind::Entangled, wants(Family::Entangled)),
+                (Kind::Sgpd, wants(Family::Sgpd)),
+                (Kind::Gasp(1), family == Family::Gasp),
+                (Kind::Dft, wants(Family::Cyclic) && t == 1 && d == 1),
+            ];
+            let wanted = kinds.into_iter().filter(|&(_, wanted)| wanted);
+            return wanted.for_each(|(kind, _)| offer(kind, public == Side::A));
+        }
         let turns: &[bool] = if t == d { &[false] } else { &[false, true] };
         if wants(Family::Sgpd) {
             offer(Kind::Sgpd, false);
@@ -91,6 +103,7 @@ impl Recipe {
     pub fn period(self) -> Option<u64> {
         let [t, s, d, c] = self.letters();
         match self.kind {
+            Kind::Dft if self.is_public() => Some((s + c) as u64),
             Kind::Dft => Some((s + 2 * c) as u64),
             Kind::Cat => Some(cat_period(t, d, c).2 as u64),
             _ => None,
@@ -108,6 +121,7 @@ impl Recipe {
     pub fn threshold(self) -> usize {
         let [t, s, d, c] = self.letters();
         let threshold = match self.kind {
+            _ if self.is_public() => self.public_threshold(),
             Kind::Cat => {
                 let (rows, cols, _) = cat_period(t, d, c);
                 (t + 1) * (d + 1) + (c - 1) * (c - 1) + (rows - t - 1) + (cols - d - 1)
@@ -128,7 +142,11 @@ impl Recipe {
 
     pub fn table(self) -> Result<DegreeTable, TableError> {
         let letters @ [t, s, d, c] = self.letters();
-        let exponents = match self.kind {
+        let mut exponents = match self.kind {
+            Kind::Entangled if self.is_public() => Exponents {
+                a: grid(t, s, |i, j| s * d * i + j),
+                ..stacked(letters, s, t * s * d, 0)
+            },
             Kind::Sgpd if c == 0 => stacked(letters, t * s, 0, 0),
             Kind::Sgpd if s < t => {
                 let width = s * (t + ceil(c, s));
@@ -138,17 +156,53 @@ impl Recipe {
             Kind::Gapped => stacked(letters, t * s + c, t * s, (t * s + c) * (d - 1) + t * s),
             Kind::Entangled => stacked(letters, t * s, t * s * d, t * s * d),
             Kind::Gasp(run) => gasp(letters, run),
-            Kind::Dft => dft(s, c),
+            Kind::Dft => dft(s, c, self.threshold() as i64),
             Kind::Cat => cat(t, d, c),
         };
+        if self.is_public() {
+            exponents.masks_b.clear();
+        }
         let exponents = if self.transposed { exponents.transposed() } else { exponents };
         DegreeTable::new(exponents, Some(self.family()))
+    }
+
+    fn is_public(self) -> bool {
+        self.masking.public.is_some()
+    }
+
+    fn public_threshold(self) -> i64 {
+        let [t, s, d, c] = self.letters();
+        match self.kind {
+            Kind::Sgpd if s < t => s * (t + ceil(c, s)) * (d - 1) + t * s + s + c - 1,
+            Kind::Sgpd => t * (s + ceil(c, t.min(d))) * (d - 1) + t * (2 * s - 1) + c,
+            Kind::Gapped => t * s * d + c * d + s - 1,
+            Kind::Entangled => t * s * d + s * d + c - 1,
+            Kind::Gasp(_) => t * s * d + s * (d + c - 1),
+            Kind::Dft | Kind::Cat => s + c,
+        }
     }
 
     /// t, s, d and c as the formulas see them.
     fn letters(self) -> [i64; 4] {
         let split = if self.transposed { self.split.transposed() } else { self.split };
-        [split.t(), split.s(), split.d(), self.colluding].map(|n| n as i64)
+        [split.t(), split.s(), split.d(), self.masking.colluding].map(|n| n as i64)
+    }
+}
+
+impl DegreeTable {
+    /// Takes the name that a file claims, unless that family would not have built the table.
+    pub(crate) fn labelled(self, name: &str) -> Self {
+        let Ok(family) = name.parse() else { return self };
+        let mut genuine = family == Family::Searched;
+        for table in [&self, &self.transposed()] {
+            Recipe::each(family, table.split(), table.masking(), true, |recipe| {
+                genuine = genuine
+                    || recipe.family() == family
+                        && recipe.threshold() == table.recovery_threshold()
+                        && recipe.table().is_ok_and(|own| own.exponents() == table.exponents());
+            });
+        }
+        self.named(genuine.then_some(family))
     }
 }
 
@@ -223,8 +277,7 @@ fn gasp_threshold([t, s, d, c]: [i64; 4], run: i64) -> i64 {
     total
 }
 
-fn dft(s: i64, c: i64) -> Exponents {
-    let period = s + 2 * c;
+fn dft(s: i64, c: i64, period: i64) -> Exponents {
     Exponents {
         a: grid(1, s, |_, j| j),
         b: grid(s, 1, |k, _| (period - k) % period),

@@ -7,7 +7,7 @@
 use std::{collections::HashSet, ops::Range};
 
 use super::{
-    DegreeTable, Exponents, Family, Mode, Split,
+    DegreeTable, Exponents, Family, Masking, Mode, Side, Split,
     recipe::{grid, progression},
 };
 
@@ -23,17 +23,24 @@ pub(crate) enum Effort {
 /// The shortest table found whose threshold is below `bound`.
 pub(crate) fn search(
     split: Split,
-    colluding: usize,
+    masking: Masking,
     bound: usize,
     effort: Effort,
 ) -> Option<DegreeTable> {
+    let Masking { colluding, public } = masking;
     if colluding == 0 {
         return None;
+    }
+    if public == Some(Side::A) {
+        let turned =
+            search(split.transposed(), Masking::new(colluding, Some(Side::B)), bound, effort);
+        return turned.map(|table| table.transposed());
     }
     let sizes = [split.t(), split.s(), split.d()].map(|n| n as i64);
     let c = colluding as i64;
     let steps_left = if effort == Effort::Quick { 150_000 } else { 50_000_000 };
-    let mut search = Search { sizes, c, bound, best: None, steps_left };
+    let mut search =
+        Search { sizes, c, c_b: masking.on(Side::B) as i64, bound, best: None, steps_left };
 
     let mut tried = HashSet::new();
     let slack = if effort == Effort::Quick { c } else { 4 * c };
@@ -72,6 +79,8 @@ fn nested(sizes: [i64; 3], (inner, outer): (i64, i64)) -> [[i64; 3]; 6] {
 struct Search {
     sizes: [i64; 3],
     c: i64,
+    /// The masks of B: c, or none.
+    c_b: i64,
     /// Only tables with a threshold below this are of interest.
     bound: usize,
     best: Option<Exponents>,
@@ -158,13 +167,16 @@ impl Search {
 
         // Negating all exponents gives an equivalent table, so the masks of A need not end below 0.
         let masks_a = self.placements(&mut board, &right, steps, 0, span + 1);
-        let masks_b = self.placements(&mut board, &left, steps, -span - 1, span + 1);
+        let masks_b = match self.c_b {
+            0 => vec![Masks { first: 0, step: 0, added: 0..0 }],
+            _ => self.placements(&mut board, &left, steps, -span - 1, span + 1),
+        };
         if let Some((x, y)) = self.best_pair(&mut board, &masks_a, &masks_b) {
             self.best = Some(Exponents {
                 a: rows,
                 b: cols,
                 masks_a: progression(x.first, x.step, c),
-                masks_b: progression(y.first, y.step, c),
+                masks_b: progression(y.first, y.step, self.c_b),
                 period: None,
                 decoding: Mode::Sparse,
             });
@@ -233,7 +245,7 @@ impl Search {
                 let own = board.added[y.added.clone()].iter().copied();
                 let origin = board.origin + x.first + y.first;
                 let crossed = (0..self.c).flat_map(|m| {
-                    (0..self.c).map(move |n| (origin + x.step * m + y.step * n) as usize)
+                    (0..self.c_b).map(move |n| (origin + x.step * m + y.step * n) as usize)
                 });
                 for cell in own.chain(crossed) {
                     self.steps_left -= 1;

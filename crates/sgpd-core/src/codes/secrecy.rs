@@ -3,11 +3,7 @@
 //! With c masks, c workers see their data plus M·masks, where M holds each worker's point raised to
 //! each mask's exponent. If M is invertible, that view is uniform whatever the data.
 
-use super::{
-    CheckError, DegreeTable, Side,
-    points::{first_repeat, power, powers},
-};
-use crate::field::WordField;
+use super::{CheckError, DegreeTable, Side, points::first_repeat, ring::Ring};
 
 /// The most sets of workers that the checker tries, for each side and prime.
 pub(crate) const MAX_SETS: u64 = 10_000_000;
@@ -25,10 +21,11 @@ pub(crate) fn sets_within(workers: usize, colluding: usize, budget: u64) -> bool
 }
 
 /// Proves one side secret on these non-zero points, or names workers who can cancel its masks.
-pub(super) fn check<F: WordField>(
+pub(super) fn check(
+    field: Ring,
     table: &DegreeTable,
     side: Side,
-    points: &[F],
+    points: &[u64],
 ) -> Result<(), CheckError> {
     let masks = table.masks(side);
     let (colluding, workers) = (masks.len(), points.len());
@@ -36,15 +33,15 @@ pub(super) fn check<F: WordField>(
         None
     } else if let Some(step) = common_step(table, masks) {
         // M is a Vandermonde matrix in the step-th powers, with each row scaled by a non-zero.
-        first_repeat(points.iter().map(|&point| power(point, step))).map(Vec::from)
+        first_repeat(points.iter().map(|&point| field.power(point, step))).map(Vec::from)
     } else if sets_within(workers, colluding, MAX_SETS) {
-        let rows: Vec<F> = points.iter().flat_map(|&point| powers(point, masks)).collect();
-        dependent_set(&rows, colluding, 0)
+        let rows: Vec<u64> = points.iter().flat_map(|&point| field.powers(point, masks)).collect();
+        dependent_set(field, &rows, colluding, 0)
     } else {
         return Err(CheckError::TooManySets { side, colluding, workers });
     };
     leak.map_or(Ok(()), |workers| {
-        Err(CheckError::Leak { side, workers, modulus: F::modulus().get() })
+        Err(CheckError::Leak { side, workers, modulus: field.modulus.get() })
     })
 }
 
@@ -63,23 +60,25 @@ fn common_step(table: &DegreeTable, masks: &[i64]) -> Option<i64> {
 ///
 /// Each row in turn is taken as the lowest of the set and eliminated from the rows after it, which
 /// leaves the same question one column narrower. Sets with a common prefix share its work.
-fn dependent_set<F: WordField>(rows: &[F], width: usize, first: usize) -> Option<Vec<usize>> {
+fn dependent_set(field: Ring, rows: &[u64], width: usize, first: usize) -> Option<Vec<usize>> {
     if width == 1 {
-        return rows.iter().position(|&x| x == F::ZERO).map(|row| vec![first + row]);
+        return rows.iter().position(|&x| x == 0).map(|row| vec![first + row]);
     }
     let mut reduced = Vec::with_capacity(rows.len());
     // With fewer rows than columns, the one set to try is all of them.
     let starts = (rows.len() / width).saturating_sub(width) + 1;
     for (index, row) in rows.chunks_exact(width).enumerate().take(starts) {
-        let Some(pivot) = row.iter().position(|&x| x != F::ZERO) else {
+        let Some(pivot) = row.iter().position(|&x| x != 0) else {
             return Some(vec![first + index]);
         };
         reduced.clear();
         for later in rows[(index + 1) * width..].chunks_exact(width) {
             let others = (0..width).filter(|&col| col != pivot);
-            reduced.extend(others.map(|col| later[col] * row[pivot] - row[col] * later[pivot]));
+            reduced.extend(others.map(|col| {
+                field.sub(field.mul(later[col], row[pivot]), field.mul(row[col], later[pivot]))
+            }));
         }
-        if let Some(mut set) = dependent_set(&reduced, width - 1, first + index + 1) {
+        if let Some(mut set) = dependent_set(field, &reduced, width - 1, first + index + 1) {
             set.insert(0, first + index);
             return Some(set);
         }

@@ -11,7 +11,8 @@ use super::{Family, MAX_SPARSE_THRESHOLD, MAX_THRESHOLD, Split, TableError, Term
 const MAX_EXPONENT: i64 = 1 << 40;
 
 /// One of the two factors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Side {
     /// The left factor.
     A,
@@ -22,6 +23,24 @@ pub enum Side {
 impl fmt::Display for Side {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(self, f)
+    }
+}
+
+/// How many masks each side gets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Masking {
+    pub colluding: usize,
+    /// The side that gets none. With 0 colluding it is `None`.
+    pub public: Option<Side>,
+}
+
+impl Masking {
+    pub fn new(colluding: usize, public: Option<Side>) -> Self {
+        Self { colluding, public: public.filter(|_| colluding > 0) }
+    }
+
+    pub fn on(self, side: Side) -> usize {
+        if self.public == Some(side) { 0 } else { self.colluding }
     }
 }
 
@@ -83,14 +102,15 @@ impl Exponents {
         }
         let split = Split::new(self.a.len(), s, d).map_err(|error| error.to_string())?;
         let (left, right) = (self.masks_a.len(), self.masks_b.len());
-        if left != right {
+        if left != right && left.min(right) > 0 {
             return Err(format!(
                 "`masks_a` has {left} masks and `masks_b` has {right}; give each side one mask \
-                 for each colluding worker"
+                 for each colluding worker, or a public side none"
             ));
         }
-        if left > MAX_THRESHOLD / 2 {
-            return Err(format!("{left} masks are too many; use at most {}", MAX_THRESHOLD / 2));
+        let masks = left.max(right);
+        if masks > MAX_THRESHOLD / 2 {
+            return Err(format!("{masks} masks are too many; use at most {}", MAX_THRESHOLD / 2));
         }
         let mut all = self.a.iter().chain(&self.b).chain([&self.masks_a, &self.masks_b]).flatten();
         if let Some(exponent) = all.find(|e| !(-MAX_EXPONENT..=MAX_EXPONENT).contains(*e)) {
@@ -143,9 +163,24 @@ impl DegreeTable {
         self.split
     }
 
-    /// The number of masks on each side: how many workers may pool what they see.
+    /// The number of masks on each secret side: how many workers may pool what they see.
     pub fn colluding(&self) -> usize {
-        self.exponents.masks_a.len()
+        self.exponents.masks_a.len().max(self.exponents.masks_b.len())
+    }
+
+    /// Unstable. The side that has no masks while the other has.
+    #[doc(hidden)]
+    pub fn public(&self) -> Option<Side> {
+        let bare = |&side: &Side| self.masks(side).len() < self.colluding();
+        [Side::A, Side::B].into_iter().find(bare)
+    }
+
+    /// Unstable. The table that computes the same product as Cᵀ = BᵀAᵀ.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn transposed(&self) -> Self {
+        let exponents = self.exponents.clone().transposed();
+        Self { exponents, split: self.split.transposed(), ..self.clone() }
     }
 
     /// How many answers decoding takes.
@@ -164,6 +199,10 @@ impl DegreeTable {
 
     pub(crate) fn named(self, family: Option<Family>) -> Self {
         Self { family, ..self }
+    }
+
+    pub(crate) fn masking(&self) -> Masking {
+        Masking::new(self.colluding(), self.public())
     }
 
     pub(crate) fn exponents(&self) -> &Exponents {

@@ -16,4 +16,3 @@ pub use error::NumberError;
 pub use lower::Lowered;
 pub use scaling::Scaling;
 pub use survey::PANEL;
-pub(crate) use survey::grid;

@@ -53,6 +53,14 @@ pub enum PlanError {
     /// The checker refused the table.
     #[error(transparent)]
     Check(#[from] CheckError),
+
+    /// Some code fits the cluster, but none leaves the workers little enough to store.
+    #[error(
+        "the smallest stored shares take {needed} bytes on a worker, which has room for \
+         {available}; raise the workers' --max-stored, drop other stored matrices, or add workers"
+    )]
+    #[non_exhaustive]
+    WorkerStorage { needed: u64, available: u64 },
 }
 
 impl From<TableError> for PlanError {

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     codes::{
         CheckError, Code, DegreeTable, Family, MAX_SPARSE_THRESHOLD, MAX_THRESHOLD, MAX_WORKERS,
-        Recipe, Split,
+        Masking, Recipe, Side, Split,
     },
     field::Prime,
 };
@@ -23,13 +23,29 @@ pub fn least_workers(
     family: Family,
     table: Option<&DegreeTable>,
 ) -> Result<usize, PlanError> {
+    least_workers_public(None, colluding, stragglers, split, family, table)
+}
+
+/// Unstable. [`least_workers`], where one side may be public.
+pub fn least_workers_public(
+    public: Option<Side>,
+    colluding: usize,
+    stragglers: impl Into<Option<usize>>,
+    split: Option<Split>,
+    family: Family,
+    table: Option<&DegreeTable>,
+) -> Result<usize, PlanError> {
     let fixed = split.is_some() || table.is_some() || family == Family::Cyclic;
-    let needs = Needs::new(family, colluding, stragglers.into().unwrap_or(usize::from(!fixed)))?;
+    let needs = Needs::new(
+        family,
+        Masking::new(colluding, public),
+        stragglers.into().unwrap_or(usize::from(!fixed)),
+    )?;
     match table {
         Some(table) => {
             agree(table, colluding, split, family)?;
             let workers = least_for_table(table, needs.stragglers)?;
-            Code::check(table.clone(), workers)?;
+            Code::check_public(table.clone(), workers, public)?;
             Ok(workers)
         }
         None => least_from(needs, split, 1),
@@ -48,7 +64,19 @@ pub fn shortest_table(
     family: Family,
     workers: Option<usize>,
 ) -> Result<DegreeTable, PlanError> {
-    let needs = Needs::new(family, colluding, stragglers)?;
+    shortest_table_public(None, split, colluding, stragglers, family, workers)
+}
+
+/// Unstable. [`shortest_table`], where one side may be public.
+pub fn shortest_table_public(
+    public: Option<Side>,
+    split: Split,
+    colluding: usize,
+    stragglers: usize,
+    family: Family,
+    workers: Option<usize>,
+) -> Result<DegreeTable, PlanError> {
+    let needs = Needs::new(family, Masking::new(colluding, public), stragglers)?;
     let usable = |offer: &Offer| match workers {
         Some(workers) => needs.admits(offer, workers),
         None if family != Family::Auto && offer.period.is_none() => true,
@@ -61,7 +89,7 @@ pub fn shortest_table(
         (None, None) => return Err(never(needs, split)),
     };
     if let Some(workers) = workers {
-        Code::check(table.clone(), workers)?;
+        Code::check_public(table.clone(), workers, public)?;
     }
     Ok(table)
 }
@@ -103,7 +131,7 @@ pub(super) fn least_for_table(table: &DegreeTable, stragglers: usize) -> Result<
 
 /// Why nothing is on offer for this cluster.
 pub(super) fn too_few(needs: Needs, split: Option<Split>, workers: usize) -> PlanError {
-    let Needs { colluding, stragglers, .. } = needs;
+    let (colluding, stragglers) = (needs.masking.colluding, needs.stragglers);
     match least_from(needs, split, workers.saturating_add(1)) {
         Ok(needed) => {
             let cyclic = Needs { family: Family::Cyclic, ..needs };
@@ -137,7 +165,7 @@ fn least_from(needs: Needs, split: Option<Split>, floor: usize) -> Result<usize,
             let inner = (1..=MAX_SPARSE_THRESHOLD).find_map(|s| least(Split::new(1, s, 1).ok()?));
             // Only outer splits can have shares to spare. They need more answers than blocks.
             let mut best = inner;
-            for d in needs.colluding.max(2)..=MAX_SPARSE_THRESHOLD.isqrt() {
+            for d in needs.masking.colluding.max(2)..=MAX_SPARSE_THRESHOLD.isqrt() {
                 for t in d..=MAX_SPARSE_THRESHOLD / d {
                     if best.is_some_and(|best| t * d >= best) {
                         break;
@@ -155,16 +183,17 @@ fn least_from(needs: Needs, split: Option<Split>, floor: usize) -> Result<usize,
 
 /// Why no cluster at all would do.
 fn never(needs: Needs, split: Split) -> PlanError {
-    let Needs { family, colluding, stragglers } = needs;
+    let Needs { family, masking: masking @ Masking { colluding, .. }, stragglers } = needs;
     if family == Family::Cyclic {
         let mut cyclic = None;
-        Recipe::each(family, split, colluding, false, |recipe| {
+        Recipe::each(family, split, masking, false, |recipe| {
             cyclic = recipe.period().map(|period| (period, recipe.threshold()));
         });
         let Some((period, threshold)) = cyclic else {
             return PlanError::Impossible(format!(
                 "no cyclic code has the split {split} and {colluding} colluding; it takes a split \
-                 1,S,1 and at least 1 colluding, or T,1,D and from 2 to min(T,D) colluding"
+                 1,S,1 and at least 1 colluding, or T,1,D, from 2 to min(T,D) colluding and no \
+                 public side"
             ));
         };
         let mut moduli = Prime::ALL.into_iter().map(|prime| prime.modulus().get());

@@ -9,7 +9,9 @@
 //! # Ok::<(), sgpd_core::plan::PlanError>(())
 //! ```
 
+mod chosen;
 mod error;
+mod estimate;
 mod least;
 mod offer;
 mod rank;
@@ -17,8 +19,12 @@ mod request;
 mod saved;
 mod speeds;
 
+pub use chosen::Plan;
 pub use error::PlanError;
+pub use estimate::Estimate;
 pub use least::{least_workers, shortest_table};
-pub use request::{Plan, Request};
+#[doc(hidden)]
+pub use least::{least_workers_public, shortest_table_public};
+pub use request::Request;
 pub use saved::{MAX_PLAN_BYTES, load, save};
-pub use speeds::{Estimate, Speeds};
+pub use speeds::Speeds;

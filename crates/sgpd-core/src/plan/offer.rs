@@ -2,8 +2,8 @@
 
 use super::PlanError;
 use crate::codes::{
-    DegreeTable, Effort, Family, MAX_SETS, MAX_SPARSE_THRESHOLD, MAX_THRESHOLD, MAX_WORKERS, Mode,
-    Recipe, Split, has_roots_of_unity, search, sets_within,
+    DegreeTable, Effort, Family, MAX_SETS, MAX_SPARSE_THRESHOLD, MAX_THRESHOLD, MAX_WORKERS,
+    Masking, Mode, Recipe, Split, has_roots_of_unity, search, sets_within,
 };
 
 /// The most sets of workers that `auto` will have the checker try: a few milliseconds' worth.
@@ -61,14 +61,14 @@ impl Offer {
 #[derive(Clone, Copy)]
 pub(super) struct Needs {
     pub family: Family,
-    pub colluding: usize,
+    pub masking: Masking,
     pub stragglers: usize,
 }
 
 impl Needs {
     /// Bounds the counts, so that no formula overflows.
-    pub fn new(family: Family, colluding: usize, stragglers: usize) -> Result<Self, PlanError> {
-        let most = (MAX_THRESHOLD - 1) / 2;
+    pub fn new(family: Family, masking: Masking, stragglers: usize) -> Result<Self, PlanError> {
+        let (colluding, most) = (masking.colluding, (MAX_THRESHOLD - 1) / 2);
         if colluding > most {
             let message = format!("{colluding} colluding workers are too many; use at most {most}");
             return Err(PlanError::Impossible(message));
@@ -78,18 +78,18 @@ impl Needs {
                 "{stragglers} stragglers are too many; a cluster has at most {MAX_WORKERS} workers"
             )));
         }
-        Ok(Self { family, colluding, stragglers })
+        Ok(Self { family, masking, stragglers })
     }
 
     /// Whether the checker can afford unevenly spaced masks on this cluster.
     pub fn allows_uneven(self, workers: usize) -> bool {
         let budget = if self.family == Family::Auto { AUTO_SETS } else { MAX_SETS };
-        sets_within(workers, self.colluding, budget)
+        sets_within(workers, self.masking.colluding, budget)
     }
 
     /// Visits the formula tables for `split` that the fields and the decoder allow.
     pub fn each_offer(self, split: Split, uneven: bool, mut visit: impl FnMut(Offer)) {
-        Recipe::each(self.family, split, self.colluding, uneven, |recipe| {
+        Recipe::each(self.family, split, self.masking, uneven, |recipe| {
             let (period, mode) = (recipe.period(), recipe.mode());
             if period.is_none_or(has_roots_of_unity) {
                 let threshold = recipe.threshold();
@@ -130,7 +130,7 @@ impl Needs {
     /// The lowest threshold among the families that a search has to beat, if one is to be run.
     pub fn search_bound(self, split: Split) -> Option<usize> {
         let limit = match self.family {
-            _ if self.colluding == 0 => return None,
+            _ if self.masking.colluding == 0 => return None,
             Family::Searched => MAX_SPARSE_THRESHOLD,
             // Where only one dimension is cut, the search has nothing to add to the families.
             Family::Auto if split.volume() > split.t().max(split.s()).max(split.d()) => {
@@ -142,7 +142,7 @@ impl Needs {
             return None;
         }
         let mut bound = usize::MAX;
-        Recipe::each(Family::Searched, split, self.colluding, false, |recipe| {
+        Recipe::each(Family::Searched, split, self.masking, false, |recipe| {
             bound = bound.min(recipe.threshold());
         });
         (bound <= limit).then_some(bound)
@@ -151,7 +151,7 @@ impl Needs {
     /// A table shorter than the families' for `split`, if the search finds one.
     pub fn searched(self, split: Split) -> Option<Offer> {
         let effort = if self.family == Family::Auto { Effort::Quick } else { Effort::Thorough };
-        search(split, self.colluding, self.search_bound(split)?, effort).map(Offer::of_table)
+        search(split, self.masking, self.search_bound(split)?, effort).map(Offer::of_table)
     }
 
     pub fn table(self, offer: &Offer) -> Result<DegreeTable, PlanError> {

@@ -1,6 +1,6 @@
 //! Ranks splits and codes by estimated time.
 
-use sgpd_kernel::{Shape, memory_needed};
+use sgpd_kernel::Shape;
 
 use super::{
     PlanError, Request,
@@ -19,7 +19,7 @@ pub(super) fn rank(request: &Request, needs: Needs, count: usize) -> Result<Vec<
         uneven: needs.allows_uneven(request.workers),
         best: Vec::new(),
         to_search: Vec::new(),
-        least_memory: None,
+        nearest: None,
     };
     match request.split {
         Some(split) => ranking.consider(split),
@@ -29,10 +29,7 @@ pub(super) fn rank(request: &Request, needs: Needs, count: usize) -> Result<Vec<
     if !ranking.best.is_empty() {
         return Ok(ranking.best.into_iter().map(|(_, offer)| offer).collect());
     }
-    Err(match ranking.least_memory.zip(request.worker_memory) {
-        Some((needed, available)) => PlanError::WorkerMemory { needed, available },
-        None => too_few(needs, request.split, request.workers),
-    })
+    Err(ranking.nearest.unwrap_or_else(|| too_few(needs, request.split, request.workers)))
 }
 
 struct Ranking<'a> {
@@ -44,8 +41,8 @@ struct Ranking<'a> {
     best: Vec<(f64, Offer)>,
     /// Splits that a shorter table might bring to the top, with the seconds they would then take.
     to_search: Vec<(f64, Split)>,
-    /// The least that a worker would need, among offers refused for memory alone.
-    least_memory: Option<u64>,
+    /// Among the offers refused for the workers' room alone, the refusal that is easiest to mend.
+    nearest: Option<PlanError>,
 }
 
 impl Ranking<'_> {
@@ -61,7 +58,7 @@ impl Ranking<'_> {
 
     fn consider_all(&mut self) {
         let Shape { rows, inner, cols } = self.request.shape;
-        let volume = self.room().saturating_sub(self.needs.colluding);
+        let volume = self.room().saturating_sub(self.needs.masking.colluding);
         // More parts that leave the blocks as large only add padding. Cyclic codes exist for few
         // splits, though, so a padded one may be all there is.
         let padded = self.needs.family == Family::Cyclic;
@@ -86,12 +83,11 @@ impl Ranking<'_> {
     fn consider(&mut self, split: Split) {
         let (request, needs) = (self.request, self.needs);
         // No table is shorter than this, and only a chosen cyclic code leaves workers out.
-        let floor = split.volume() + needs.colluding;
+        let floor = split.volume() + needs.masking.colluding;
         let shares = if needs.family == Family::Cyclic { floor } else { request.workers };
-        let seconds = |threshold| {
-            request.estimate(split, needs.colluding, shares, threshold, Mode::Dense).total
-        };
-        if seconds(floor) > self.cutoff() {
+        let seconds =
+            |threshold, mode| request.job(split, needs.masking, shares, threshold, mode).cost();
+        if seconds(floor, Mode::Dense).min(seconds(floor, Mode::Sparse)) > self.cutoff() {
             return;
         }
         needs.each_offer(split, self.uneven, |offer| self.add(offer));
@@ -99,7 +95,7 @@ impl Ranking<'_> {
             // The search seldom saves more than an eighth of the answers.
             let hope = bound - bound.div_ceil(8);
             if request.split.is_some() || hope <= self.room() {
-                self.to_search.push((seconds(hope), split));
+                self.to_search.push((seconds(hope, Mode::Sparse), split));
             }
         }
     }
@@ -124,20 +120,21 @@ impl Ranking<'_> {
             return;
         }
         let (split, shares) = (offer.split, offer.shares(request.workers));
-        let estimate =
-            request.estimate(split, needs.colluding, shares, offer.threshold, offer.mode);
+        let seconds = request.job(split, needs.masking, shares, offer.threshold, offer.mode).cost();
         // Within a chosen family and split, the lowest threshold is the one that was asked for.
         let by_threshold = request.split.is_some() && needs.family != Family::Auto;
-        let seconds = estimate.total;
         if !by_threshold && seconds > self.cutoff() {
             return;
         }
-        if let Some(available) = request.worker_memory {
-            let needed = memory_needed(split.block(request.shape));
-            if needed > available {
-                self.least_memory = Some(self.least_memory.map_or(needed, |n| n.min(needed)));
-                return;
-            }
+        if let Err(error) = request.room_for(split) {
+            // Tiles mend a lack of memory, and nothing on the master mends a lack of storage.
+            let distance = |error: &PlanError| match *error {
+                PlanError::WorkerMemory { needed, .. } => (0, needed),
+                PlanError::WorkerStorage { needed, .. } => (1, needed),
+                _ => (2, 0),
+            };
+            self.nearest = self.nearest.take().into_iter().chain([error]).min_by_key(distance);
+            return;
         }
         let rival = self.best.iter().position(|(_, other)| match request.split {
             Some(_) => by_threshold || other.family() == offer.family(),

@@ -1,15 +1,21 @@
-//! What the planner is asked, and what it answers.
+//! What the planner is asked.
 
 use sgpd_kernel::{Shape, memory_needed};
 
 use super::{
-    Estimate, PlanError, Speeds,
+    Plan, PlanError, Speeds,
+    estimate::Job,
     least::{agree, least_for_table},
     offer::{Needs, Offer},
     rank::rank,
-    speeds::Job,
 };
-use crate::codes::{CheckError, Code, DegreeTable, Family, MAX_WORKERS, Mode, Split};
+use crate::{
+    codes::{
+        CheckError, Code, DegreeTable, Family, MAX_WORKERS, Masking, Mode, Side, Split,
+        fit_smooth_moduli,
+    },
+    field::Prime,
+};
 
 /// A product to plan. Equal requests give equal plans, so a request can key a cache.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -18,7 +24,11 @@ pub struct Request {
     pub(super) shape: Shape,
     pub(super) workers: usize,
     pub(super) split: Option<Split>,
-    pub(super) worker_memory: Option<u64>,
+    worker_memory: Option<u64>,
+    worker_storage: Option<u64>,
+    public: Option<Side>,
+    stored: bool,
+    smooth: bool,
     colluding: usize,
     stragglers: Option<usize>,
     family: Family,
@@ -35,6 +45,10 @@ impl Request {
             workers,
             split: None,
             worker_memory: None,
+            worker_storage: None,
+            public: None,
+            stored: false,
+            smooth: true,
             colluding: 1,
             stragglers: None,
             family: Family::Auto,
@@ -80,6 +94,31 @@ impl Request {
         Self { worker_memory, ..self }
     }
 
+    /// Unstable. The side that is no secret, and so needs no masks. Without this, no table with
+    /// an unmasked side is accepted.
+    #[doc(hidden)]
+    pub fn public(self, public: Option<Side>) -> Self {
+        Self { public, ..self }
+    }
+
+    /// Unstable. Whether B stays on the workers, so that the plan is for one query of A's size.
+    #[doc(hidden)]
+    pub fn stored(self, stored: bool) -> Self {
+        Self { stored, ..self }
+    }
+
+    /// Unstable. The bytes that a worker has for its shares of a stored B. The default is no limit.
+    #[doc(hidden)]
+    pub fn worker_storage(self, worker_storage: Option<u64>) -> Self {
+        Self { worker_storage, ..self }
+    }
+
+    /// Unstable. Whether smooth moduli may stand in for the primes, as they may by default.
+    #[doc(hidden)]
+    pub fn smooth(self, smooth: bool) -> Self {
+        Self { smooth, ..self }
+    }
+
     /// The speeds behind the estimates.
     pub fn speeds(self, speeds: Speeds) -> Self {
         Self { speeds, ..self }
@@ -99,20 +138,28 @@ impl Request {
         if !self.speeds.are_valid() {
             return Err(PlanError::Impossible("speeds must be finite and above zero".into()));
         }
+        if self.stored && self.public == Some(Side::A) {
+            return Err(PlanError::Impossible(
+                "queries on a stored operand are always masked; leave out --public, or name the \
+                 stored side"
+                    .into(),
+            ));
+        }
         let fixed = self.split.is_some() || self.table.is_some();
         let stragglers = self.stragglers.unwrap_or(usize::from(!fixed));
-        let mut needs = Needs::new(self.family, self.colluding, stragglers)?;
+        let mut needs =
+            Needs::new(self.family, Masking::new(self.colluding, self.public), stragglers)?;
         if let Some(table) = &self.table {
             return Ok(vec![self.given(table, needs)?]);
         }
         let mut offers = rank(self, needs, count.max(1));
-        let no_room = matches!(&offers, Err(e) if !matches!(e, PlanError::WorkerMemory { .. }));
+        let no_room = matches!(&offers, Err(e) if !matches!(e, PlanError::WorkerMemory { .. } | PlanError::WorkerStorage { .. }));
         if no_room && self.stragglers.is_none() && !fixed {
             needs.stragglers = 0;
             offers = rank(self, needs, count.max(1));
         }
         let checked = |offer: &Offer| {
-            let code = Code::check(needs.table(offer)?, self.workers)?;
+            let code = Code::check_public(needs.table(offer)?, self.workers, self.public)?;
             Ok(self.plan(code, offer, needs))
         };
         offers?.iter().map(checked).collect()
@@ -122,7 +169,11 @@ impl Request {
         agree(table, self.colluding, self.split, self.family)?;
         let (workers, stragglers) = (self.workers, needs.stragglers);
         // A table's own faults come first, since no cluster would cure them.
-        let code = Code::check(table.clone(), workers.max(table.recovery_threshold()))?;
+        let code = Code::check_public(
+            table.clone(),
+            workers.max(table.recovery_threshold()),
+            self.public,
+        )?;
         let needed = least_for_table(table, stragglers)?;
         if workers < needed {
             let (colluding, split) = (table.colluding(), Some(table.split()));
@@ -135,13 +186,28 @@ impl Request {
                 cyclic_fits: false,
             });
         }
-        if let Some(available) = self.worker_memory {
-            let needed = memory_needed(table.split().block(self.shape));
-            if needed > available {
-                return Err(PlanError::WorkerMemory { needed, available });
-            }
-        }
+        self.room_for(table.split())?;
         Ok(self.plan(code, &Offer::of_table(table.clone()), needs))
+    }
+
+    /// Whether the workers can hold the shares of this split.
+    pub(super) fn room_for(&self, split: Split) -> Result<(), PlanError> {
+        let block = split.block(self.shape);
+        let needed = self.stored_bytes(block);
+        if let Some(available) = self.worker_storage.filter(|&available| needed > available) {
+            return Err(PlanError::WorkerStorage { needed, available });
+        }
+        match self.worker_memory.map(|available| (memory_needed(block), available)) {
+            Some((needed, available)) if needed > available => {
+                Err(PlanError::WorkerMemory { needed, available })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn stored_bytes(&self, block: Shape) -> u64 {
+        let factors = [block.inner, block.cols, self.primes, usize::from(self.stored)];
+        factors.into_iter().fold(8, |bytes: u64, factor| bytes.saturating_mul(factor as u64))
     }
 
     fn plan(&self, code: Code, offer: &Offer, needs: Needs) -> Plan {
@@ -169,63 +235,34 @@ impl Request {
                  waits for another"
             ));
         }
-        let block = code.split().block(self.shape);
-        let answer = (block.rows as u64).saturating_mul(block.cols as u64);
-        Plan {
-            estimate: self.estimate(code.split(), code.colluding(), shares, threshold, offer.mode),
-            communication_load: answer.saturating_mul(threshold as u64),
-            stragglers: needs.stragglers,
-            notices,
-            code,
-        }
+        let job = self.job(code.split(), code.table().masking(), shares, threshold, offer.mode);
+        let job = Job { smooth: job.smooth && code.allows(Prime::SMOOTH[0]), ..job };
+        Plan { code, stragglers: needs.stragglers, notices, job }
     }
 
-    pub(super) fn estimate(
+    pub(super) fn job(
         &self,
         split: Split,
-        colluding: usize,
+        masking: Masking,
         workers: usize,
         threshold: usize,
         mode: Mode,
-    ) -> Estimate {
-        let (block, primes) = (split.block(self.shape), self.primes);
-        self.speeds.estimate(&Job { split, block, colluding, workers, threshold, mode, primes })
-    }
-}
-
-/// A checked code for one product on one cluster.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    code: Code,
-    stragglers: usize,
-    notices: Vec<String>,
-    estimate: Estimate,
-    communication_load: u64,
-}
-
-impl Plan {
-    /// The code.
-    pub fn code(&self) -> &Code {
-        &self.code
-    }
-
-    /// The stragglers that were planned for. The code may have more workers to spare.
-    pub fn stragglers(&self) -> usize {
-        self.stragglers
-    }
-
-    /// What the user should be told, one sentence each.
-    pub fn notices(&self) -> &[String] {
-        &self.notices
-    }
-
-    /// The estimated time.
-    pub fn estimate(&self) -> Estimate {
-        self.estimate
-    }
-
-    /// The field elements that the master must download for each prime, padding included.
-    pub fn communication_load(&self) -> u64 {
-        self.communication_load
+    ) -> Job {
+        let (block, &Self { speeds, primes, stored, .. }) = (split.block(self.shape), self);
+        let smooth = self.smooth && mode == Mode::Dense && fit_smooth_moduli(workers);
+        let stored_bytes = self.stored_bytes(block);
+        Job {
+            speeds,
+            split,
+            block,
+            masking,
+            workers,
+            threshold,
+            mode,
+            primes,
+            smooth,
+            stored,
+            stored_bytes,
+        }
     }
 }

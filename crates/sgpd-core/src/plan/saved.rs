@@ -6,7 +6,7 @@
 use bincode::config;
 use serde::Deserialize;
 
-use crate::codes::{DegreeTable, Exponents, Family, Recipe, TableError};
+use crate::codes::{DegreeTable, Exponents, TableError};
 
 /// The largest plan that [`load`] reads. The largest table, as indented JSON, is smaller.
 pub const MAX_PLAN_BYTES: usize = 1 << 20;
@@ -57,7 +57,7 @@ fn from_binary(bytes: &[u8]) -> Result<DegreeTable, TableError> {
     if read != body.len() {
         return Err(damaged("it has trailing bytes"));
     }
-    Ok(labelled(DegreeTable::new(exponents, None)?, &name))
+    Ok(DegreeTable::new(exponents, None)?.labelled(&name))
 }
 
 /// The keys of `plan --json` that describe the table. The rest are derived, and ignored.
@@ -102,7 +102,7 @@ fn from_json(bytes: &[u8]) -> Result<DegreeTable, TableError> {
              remove it"
         )));
     }
-    Ok(labelled(table, document.code.as_deref().unwrap_or_default()))
+    Ok(table.labelled(document.code.as_deref().unwrap_or_default()))
 }
 
 /// Decodes by the byte-order mark, if there is one. Windows PowerShell redirects output as UTF-16.
@@ -116,17 +116,4 @@ fn text(bytes: &[u8]) -> Option<String> {
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
         [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
     }
-}
-
-/// Gives the table the name that its file claims, unless that family would not have built it.
-fn labelled(table: DegreeTable, name: &str) -> DegreeTable {
-    let Ok(family) = name.parse() else { return table };
-    let mut genuine = family == Family::Searched;
-    Recipe::each(family, table.split(), table.colluding(), true, |recipe| {
-        genuine = genuine
-            || recipe.family() == family
-                && recipe.threshold() == table.recovery_threshold()
-                && recipe.table().is_ok_and(|own| own.exponents() == table.exponents());
-    });
-    table.named(genuine.then_some(family))
 }

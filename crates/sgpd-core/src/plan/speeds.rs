@@ -1,59 +1,102 @@
-//! The cost model.
+//! How fast the machines are, and what each step costs. Every constant of the estimate is here.
 
 use std::hash::{Hash, Hasher};
 
-use sgpd_kernel::Shape;
+use sgpd_kernel::{Kernel, Shape};
 
-use crate::codes::{Mode, Split};
-
-/// What one core does in a second: bytes of shares moved end to end, then multiply-adds in the
-/// kernel, in encoding and decoding, and in a float64 BLAS.
+// What one Zen 3 core does in a second.
+/// Bytes of shares moved end to end over loopback.
 const CORE_BYTES: f64 = 1e9;
-const CORE_KERNEL: f64 = 9e9;
-const CORE_CODING: f64 = 1.5e9;
+/// Terms of a weighted sum. The master's other steps are counted in these.
+const CORE_TERMS: f64 = 2e9;
+/// Multiply-adds in a float64 BLAS.
 const CORE_BLAS: f64 = 2e10;
 
-/// Seconds to draw one word of a mask.
-const MASK_WORD: f64 = 2e-9;
+/// One core's multiply-adds a second under a smooth modulus and under a prime, by the name of the
+/// kernel. An unknown name counts as `portable`.
+fn core_rates(kernel: &str) -> (f64, f64) {
+    match kernel {
+        "reference" => (3e8, 3e8),
+        // From instruction counts: IFMA takes either kind of modulus whole.
+        "ifma" => (3e10, 3e10),
+        _ => (2.2e10, 1.1e10),
+    }
+}
 
-/// Seconds of scalar work for the decoding weights, for each pair of answers.
-const WEIGHT_PAIR: f64 = 1e-8;
+// The master's work on one word, in terms of a weighted sum.
+/// Measuring an entry of an input, once for all primes.
+pub(super) const SURVEY: f64 = 6.0;
+/// Turning an entry into a residue.
+pub(super) const LIFT: f64 = 1.5;
+/// Expanding a seed.
+pub(super) const EXPAND: f64 = 5.0;
+/// A product with one check vector.
+pub(super) const CHECK: f64 = 0.6;
+/// Turning a residue into an entry of the result, in fresh memory.
+pub(super) const LOWER: f64 = 8.0;
+/// The decoding weights, for each pair of answers.
+pub(super) const WEIGHT_PAIR: f64 = 20.0;
+/// The same for each triple, if the table is sparse.
+pub(super) const WEIGHT_TRIPLE: f64 = 0.1;
+
+// A worker's work on one word, in the kernel's multiply-adds under a smooth modulus.
+/// Reading a word of a stored share from memory, which the arithmetic of a few rows hides behind.
+pub(super) const READ: f64 = 14.0;
+/// Converting and packing a word of a share or of an answer.
+pub(super) const PACK: f64 = 30.0;
+
+/// Seconds that an exchange takes, however small.
+pub(super) const EXCHANGE: f64 = 1.5e-4;
+
+/// What a byte of a worker's storage counts for in the choice of a plan, in seconds a query.
+pub(super) const STORED_BYTE: f64 = 1e-10;
+
+/// A BLAS takes as long to read an entry from memory as for this many multiply-adds.
+const BLAS_READ: f64 = 10.0;
 
 /// How fast the master, the workers and the link between them are.
 ///
 /// The default is a 10 Gbit/s network of machines with four cores each.
 #[derive(Clone, Copy, Debug)]
 pub struct Speeds {
-    link: f64,
-    worker: f64,
-    master: f64,
+    pub(super) link: f64,
+    /// Under a smooth modulus.
+    pub(super) worker: f64,
+    /// How many times longer a worker's product takes under a prime.
+    pub(super) prime_factor: f64,
+    pub(super) master: f64,
     local: f64,
     /// The cores that all workers share, if they run on the master's machine.
-    shared_cores: Option<usize>,
+    pub(super) shared_cores: Option<usize>,
 }
 
 impl Default for Speeds {
     fn default() -> Self {
-        Self {
-            link: 1.25e9,
-            worker: 4.0 * CORE_KERNEL,
-            shared_cores: None,
-            ..Self::same_machine(4)
-        }
+        Self { link: 1.25e9, shared_cores: None, ..Self::same_machine(4) }.reported(4, "portable")
     }
 }
 
 impl Speeds {
     /// Workers that share `cores` with the master, so that the work of all of them counts.
     pub fn same_machine(cores: usize) -> Self {
-        let cores = cores.max(1);
+        let (cores, (smooth, prime)) = (cores.max(1), core_rates(Kernel::auto().name()));
         Self {
             link: CORE_BYTES * cores as f64,
-            worker: CORE_KERNEL,
-            master: CORE_CODING * cores as f64,
+            worker: smooth,
+            prime_factor: smooth / prime,
+            master: CORE_TERMS * cores as f64,
             local: CORE_BLAS * cores as f64,
             shared_cores: Some(cores),
         }
+    }
+
+    /// Unstable. The workers' rates, from the threads and the kernel that they state.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn reported(self, threads: usize, kernel: &str) -> Self {
+        let (smooth, prime) = core_rates(kernel);
+        let threads = if self.shared_cores.is_some() { 1 } else { threads.max(1) };
+        Self { worker: smooth * threads as f64, prime_factor: smooth / prime, ..self }
     }
 
     /// The master's link, which all uploads and downloads share.
@@ -62,7 +105,7 @@ impl Speeds {
         Self { link: bytes_per_second, ..self }
     }
 
-    /// One worker's rate in the field; after [`Self::same_machine`], one core's.
+    /// One worker's rate in a default job; after [`Self::same_machine`], one core's.
     #[must_use]
     pub fn worker(self, multiply_adds_per_second: f64) -> Self {
         Self { worker: multiply_adds_per_second, ..self }
@@ -82,41 +125,19 @@ impl Speeds {
 
     /// The estimated seconds for multiplying on the master, with no workers at all.
     pub fn local_seconds(&self, shape: Shape) -> f64 {
-        shape.rows as f64 * shape.inner as f64 * shape.cols as f64 / self.local
+        let [m, k, n] = [shape.rows, shape.inner, shape.cols].map(|side| side as f64);
+        (m * k * n).max(BLAS_READ * (m * k + k * n + m * n)) / self.local
     }
 
     pub(super) fn are_valid(&self) -> bool {
         self.rates().iter().all(|rate| rate.is_finite() && *rate > 0.0)
     }
 
-    pub(super) fn estimate(&self, job: &Job) -> Estimate {
-        let [t, s, d] = [job.split.t(), job.split.s(), job.split.d()].map(|n| n as f64);
-        let [rows, inner, cols] =
-            [job.block.rows, job.block.inner, job.block.cols].map(|n| n as f64);
-        let [masks, workers, answers, primes] =
-            [job.colluding, job.workers, job.threshold, job.primes].map(|n| n as f64);
-        let (left, right, answer) = (rows * inner, inner * cols, rows * cols);
-
-        let terms = left * (t * s + masks) + right * (s * d + masks);
-        let encode = workers * terms / self.master + masks * (left + right) * MASK_WORD;
-        let upload = workers * 8.0 * (left + right) / self.link;
-        let crowding = self.shared_cores.map_or(1.0, |cores| workers / cores as f64);
-        let compute = crowding * rows * inner * cols / self.worker;
-        let download = answers * 8.0 * answer / self.link;
-        let elimination = if job.mode == Mode::Sparse { answers / self.master } else { 0.0 };
-        let decode = answers * t * d * answer / self.master
-            + answers * answers * (WEIGHT_PAIR + elimination);
-
-        let phases = [encode, upload, compute, download, decode].map(|seconds| primes * seconds);
-        let [encode, upload, compute, download, decode] = phases;
-        Estimate { encode, upload, compute, download, decode, total: phases.iter().sum() }
+    fn rates(&self) -> [f64; 5] {
+        [self.link, self.worker, self.prime_factor, self.master, self.local]
     }
 
-    fn rates(&self) -> [f64; 4] {
-        [self.link, self.worker, self.master, self.local]
-    }
-
-    fn bits(&self) -> ([u64; 4], Option<usize>) {
+    fn bits(&self) -> ([u64; 5], Option<usize>) {
         (self.rates().map(f64::to_bits), self.shared_cores)
     }
 }
@@ -133,33 +154,4 @@ impl Hash for Speeds {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.bits().hash(state);
     }
-}
-
-/// Everything that the time of a product depends on.
-pub(super) struct Job {
-    pub split: Split,
-    pub block: Shape,
-    pub colluding: usize,
-    pub workers: usize,
-    pub threshold: usize,
-    pub mode: Mode,
-    pub primes: usize,
-}
-
-/// Estimated seconds for each phase of a product, over all primes.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// Drawing the masks and forming every worker's share.
-    pub encode: f64,
-    /// Sending every worker its share.
-    pub upload: f64,
-    /// The workers' products.
-    pub compute: f64,
-    /// Receiving as many answers as decoding takes.
-    pub download: f64,
-    /// Finding the weights and combining the answers.
-    pub decode: f64,
-    /// The sum of the phases.
-    pub total: f64,
 }
