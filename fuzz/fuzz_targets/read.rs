@@ -29,6 +29,7 @@ fuzz_target!(|data: &[u8]| {
     match open(&path, &options) {
         Ok(input) => {
             assert!(!input.description().contains(char::is_control));
+            assert!(!input.notices().concat().contains(char::is_control));
             round_trip(&input, &FOLDER.path().join(["c.csv", "c.tsv", "c.txt"][bytes.len() % 3]));
         }
         Err(error) => {

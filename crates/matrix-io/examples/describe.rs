@@ -24,6 +24,7 @@ fn run() -> Result<(), Box<dyn Error>> {
     let path = paths.next().ok_or("usage: describe INPUT [OUTPUT]")?;
     let input = open(&path, &ReadOptions::default())?;
     eprintln!("{}", input.description());
+    input.notices().iter().for_each(|notice| eprintln!("notice: {notice}"));
     let Some(path) = paths.next() else { return Ok(()) };
 
     let source = input.source();

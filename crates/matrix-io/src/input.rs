@@ -1,28 +1,16 @@
-//! Finds a file and tells its format.
+//! A matrix that was opened.
 
-use std::{
-    fmt,
-    fs::File,
-    io,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{fmt, sync::Arc};
 
 use sgpd_matrix::Source;
-
-use crate::{
-    ReadOptions,
-    binary::{npy, npz, tensors},
-    contents::Contents,
-    error::{Error, Result},
-    text::{decode, market, table},
-};
 
 /// A matrix that was opened, with what its file says about it.
 #[derive(Clone)]
 pub struct Input {
     source: Arc<dyn Source>,
     description: String,
+    pub(crate) notices: Vec<String>,
+    pub(crate) may_have_ids: bool,
 }
 
 impl Input {
@@ -46,6 +34,18 @@ impl Input {
         &self.description
     }
 
+    /// A sentence for each part of the file that was left out or taken for names though it could
+    /// be data, and the reverse. They hold no entry and no control character.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
+    }
+
+    /// Whether the first column was read as data, but could be ids. Unstable: for sgpd's own crates.
+    #[doc(hidden)]
+    pub fn may_have_ids(&self) -> bool {
+        self.may_have_ids
+    }
+
     pub(crate) fn new(source: impl Source + 'static) -> Self {
         let ((rows, cols), dtype) = (source.shape(), source.dtype());
         let description = if source.is_vector() {
@@ -53,7 +53,14 @@ impl Input {
         } else {
             format!("{rows}×{cols} {dtype}")
         };
-        Self { source: Arc::new(source), description }
+        Self { source: Arc::new(source), description, notices: Vec::new(), may_have_ids: false }
+    }
+
+    /// Tells of a number like `1e-400`.
+    pub(crate) fn note_underflow(&mut self) {
+        self.note("numbers too small for float64 read as 0");
+        self.notices
+            .push("numbers too small for float64 were read as 0; rescale the matrix".into());
     }
 
     /// Adds to the description.
@@ -67,117 +74,4 @@ impl fmt::Debug for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Input({})", self.description)
     }
-}
-
-/// Opens a matrix: a file, a pipe, `-` for standard input, or `FILE:NAME` for one array of a
-/// safetensors or .npz file. The contents decide the format.
-pub fn open(spec: &Path, options: &ReadOptions) -> Result<Input, Error> {
-    if spec.as_os_str() == "-" {
-        return Contents::of_stream(io::stdin().lock(), options)
-            .and_then(|contents| read(contents, spec, None, options))
-            .map_err(|error| error.in_file("standard input"));
-    }
-    let (path, member) = split_member(spec);
-    File::open(&path)
-        .map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => Error::bad("no such file; check the path"),
-            _ => Error::bad(format!("cannot open it: {error}")),
-        })
-        .and_then(|file| Contents::of_file(file, options))
-        .and_then(|contents| read(contents, &path, member, options))
-        .map_err(|error| error.in_file(path.display()))
-}
-
-/// Splits `FILE:NAME` after the longest `FILE` that exists. Both parts may hold colons.
-fn split_member(spec: &Path) -> (PathBuf, Option<&str>) {
-    let split = spec.to_str().filter(|_| !spec.exists()).and_then(|text| {
-        let mut colons = text.rmatch_indices(':').map(|(at, _)| at);
-        let at = colons.find(|&at| Path::new(&text[..at]).metadata().is_ok_and(|m| !m.is_dir()))?;
-        Some((PathBuf::from(&text[..at]), Some(&text[at + 1..]).filter(|name| !name.is_empty())))
-    });
-    split.unwrap_or_else(|| (spec.to_owned(), None))
-}
-
-fn read(
-    mut contents: Contents,
-    path: &Path,
-    member: Option<&str>,
-    options: &ReadOptions,
-) -> Result<Input> {
-    let mut head = contents.part(0, 16)?;
-    // A safetensors file starts with a length, which can spell any short signature.
-    let gzip = head.starts_with(b"\x1f\x8b\x08") && !tensors::recognises(&head, contents.len());
-    if gzip {
-        contents = contents.gunzip(options)?;
-        head = contents.part(0, 16)?;
-    }
-    let mut input = if head.is_empty() {
-        return Err(Error::bad("it is empty; check the step that wrote it"));
-    } else if tensors::recognises(&head, contents.len()) {
-        tensors::read(contents, member, options)?
-    } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
-        npz::read(&contents, member, options)?
-    } else if member.is_some() {
-        return Err(Error::bad("only .npz and safetensors files hold named arrays; drop the name"));
-    } else if head.starts_with(npy::MAGIC) {
-        npy::read(contents, options)?
-    } else if let Some(format) = foreign_format(&head) {
-        return Err(Error::bad(format!("{format} is not supported; save it as .npy or CSV")));
-    } else {
-        read_text(contents, &extension(path).0, gzip, options)?
-    };
-    if gzip {
-        input.note("gzip");
-    }
-    Ok(input)
-}
-
-fn read_text(contents: Contents, kind: &str, gzip: bool, options: &ReadOptions) -> Result<Input> {
-    let (text, encoding) = decode(contents.into_bytes(options)?).map_err(|error| match kind {
-        "npy" | "npz" | "safetensors" => Error::damaged(format!("it has no valid .{kind} header")),
-        _ => error,
-    })?;
-    let mut input = if market::recognises(&text) {
-        market::read(&text, options)?
-    } else if text.starts_with("version https://git-lfs") {
-        return Err(Error::bad("it is a Git LFS pointer; fetch the file with `git lfs pull`"));
-    } else if matches!(kind, "mtx" | "mm") {
-        // Read as a table, a list of coordinates would pass for a matrix of three columns.
-        return Err(Error::bad(
-            "it has no Matrix Market banner; add a first line such as \
-             \"%%MatrixMarket matrix coordinate real general\", or rename a plain table to .txt",
-        ));
-    } else {
-        table::read(&text, gzip, options)?
-    };
-    if let Some(encoding) = encoding {
-        input.note(encoding);
-    }
-    Ok(input)
-}
-
-/// The extension in lower case, and whether `.gz` follows it.
-pub(crate) fn extension(path: &Path) -> (String, bool) {
-    let of = |path: &Path| path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    match of(path) {
-        last if last == "gz" => (of(&path.with_extension("")), true),
-        last => (last, false),
-    }
-}
-
-fn foreign_format(head: &[u8]) -> Option<&'static str> {
-    const SIGNATURES: [(&[u8], &str); 11] = [
-        (b"\x89HDF", "HDF5"),
-        (b"MATLAB 5.0 MAT", "a MATLAB .mat file"),
-        (b"MATLAB 7.3 MAT", "a MATLAB .mat file"),
-        (b"PAR1\x15", "Parquet"),
-        (b"ARROW1\0", "Arrow"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-        (b"\x80\x04\x95", "a Python pickle"),
-        (b"\x80\x05\x95", "a Python pickle"),
-        (b"\x28\xb5\x2f\xfd", "zstd compression"),
-        (b"\xfd7zXZ", "xz compression"),
-        (b"BZh91AY&SY", "bzip2 compression"),
-    ];
-    SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|&(_, name)| name)
 }

@@ -22,11 +22,13 @@ mod binary;
 mod contents;
 mod error;
 mod input;
+mod open;
 mod options;
 mod text;
 mod write;
 
 pub use error::Error;
-pub use input::{Input, open};
+pub use input::Input;
+pub use open::open;
 pub use options::{DEFAULT_MAX_EXPANSION, Decimal, Delimiter, ParseOptionError, ReadOptions};
 pub use write::{Output, write_atomically};

@@ -115,6 +115,7 @@ pub struct ReadOptions {
     pub(crate) decimal: Option<Decimal>,
     pub(crate) max_expansion: u64,
     pub(crate) max_memory: Option<u64>,
+    pub(crate) load_up_to: u64,
     flag_suffix: String,
 }
 
@@ -127,6 +128,7 @@ impl Default for ReadOptions {
             decimal: None,
             max_expansion: DEFAULT_MAX_EXPANSION,
             max_memory: None,
+            load_up_to: 0,
             flag_suffix: String::new(),
         }
     }
@@ -162,6 +164,12 @@ impl ReadOptions {
     /// and other files are refused if they would pass it.
     pub fn max_memory(self, max_memory: Option<u64>) -> Self {
         Self { max_memory, ..self }
+    }
+
+    /// Loads a .npy or safetensors array of up to this many bytes whole, which is faster, even
+    /// under a memory limit that it fits. The default is 0.
+    pub fn load_up_to(self, load_up_to: u64) -> Self {
+        Self { load_up_to, ..self }
     }
 
     /// What messages append to a flag's name, such as `-a` for `--header-a`.

@@ -9,12 +9,16 @@ use std::{
 use sgpd_core::plan::{MAX_PLAN_BYTES, load};
 use sgpd_master::{Align, Cluster, DegreeTable, Options, Precision, Progress, Report};
 use sgpd_matrix_io::{Input, Output};
-use sgpd_net::{format_size, parse_duration, parse_size};
+use sgpd_net::{available_memory, format_size, parse_duration, parse_size};
 use tokio::{task::spawn_blocking, time::timeout};
 
 use super::{
-    Failure, block_on, cluster_args::ClusterArgs, code_args::CodeArgs, progress_bar::Display,
-    read_args::ReadArgs, read_file, say, write_file,
+    Failure, block_on,
+    cluster_args::ClusterArgs,
+    code_args::CodeArgs,
+    progress_bar::Display,
+    read_args::{self, ReadArgs},
+    read_file, say, write_file,
 };
 
 /// What the program takes before any job: its code, threads and runtime.
@@ -46,7 +50,8 @@ pub struct Args {
     /// A limit on the whole job's time
     #[arg(long, env = "SGPD_TIMEOUT", value_name = "DURATION", value_parser = parse_duration)]
     timeout: Option<Duration>,
-    /// A limit on this process's memory. A larger product runs in tiles
+    /// A limit on this process's memory. A larger product runs in tiles [default: the machine's
+    /// or the container's memory]
     #[arg(long, env = "SGPD_MAX_MEMORY", value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<u64>,
     #[command(flatten)]
@@ -79,11 +84,14 @@ impl Args {
         let cluster = self.cluster().await?;
         let time_left = || self.timeout.map(|limit| limit.saturating_sub(started.elapsed()));
 
-        let ([a, b], memory) = self.read(time_left()).await?;
+        let (inputs, memory) = self.read(time_left()).await?;
+        let other_remedy = read_args::check_ids(&inputs, [self.transpose_a, self.transpose_b])?;
+        let (notices, [a, b]) = (read_args::notices(&inputs), inputs);
         self.carry_names(&a, &b, &mut output);
         let read = started.elapsed().as_secs_f64();
 
         let (progress, mut display) = (Progress::default(), Display::new());
+        display.notify(&notices);
         let options = options.timeout(time_left()).max_memory(memory).progress(progress.clone());
         let outcome = tokio::select! {
             outcome = cluster.multiply_into(a.source(), b.source(), output, &options) => outcome,
@@ -93,21 +101,27 @@ impl Args {
         display.notify(report.map_or(&[], |report| &report.notices));
         drop((display, cluster));
 
+        let save = |report: &mut Report| {
+            report.notices.splice(..0, notices);
+            self.save(report, read, started)
+        };
         let (output, mut report) = match outcome {
             Ok(done) => done,
             Err(error) => {
                 let report = error.report().cloned();
-                let saved = report.map(|mut report| self.save(&mut report, read, started));
+                let saved = report.map(|mut report| save(&mut report));
                 if let Some(Err(failure)) = saved {
                     say(format_args!("error: {}", failure.message));
                 }
-                return Err(error.into());
+                let mut failure = Failure::from(error);
+                failure.message.extend(other_remedy.map(|remedy| format!("; or, {remedy}")));
+                return Err(failure);
             }
         };
         let writing = Instant::now();
         within(time_left(), "writing the product", || Ok(output.commit()?)).await?;
         report.seconds.write += writing.elapsed().as_secs_f64();
-        let saved = self.save(&mut report, read, started);
+        let saved = save(&mut report);
         say(report);
         saved
     }
@@ -139,18 +153,18 @@ impl Args {
     }
 
     /// The inputs, and the memory that they leave for the job.
-    async fn read(
-        &self,
-        time_left: Option<Duration>,
-    ) -> Result<([Arc<Input>; 2], Option<u64>), Failure> {
+    async fn read(&self, time_left: Option<Duration>) -> Result<([Arc<Input>; 2], u64), Failure> {
         if self.max_memory.is_some_and(|limit| limit <= BASELINE) {
             let least = format_size(BASELINE);
             return Err(Failure::usage(format!(
                 "the program alone takes {least}; raise --max-memory"
             )));
         }
-        let (files, mut memory) = (self.files.clone(), self.max_memory.map(|x| x - BASELINE));
-        let read = move || files.open(&mut memory).map(|both| (both, memory));
+        let mut memory = self.max_memory.unwrap_or_else(available_memory).saturating_sub(BASELINE);
+        // Loading an array saves reading it twice. Two of them leave most of the memory for tiles.
+        let small = if self.max_memory.is_some() { 0 } else { memory / 8 };
+        let files = self.files.clone();
+        let read = move || files.open(&mut memory, small).map(|both| (both, memory));
         let ([a, b], memory) = within(time_left, "reading the inputs", read).await?;
         say(format_args!("A: {}", a.description()));
         say(format_args!("B: {}", b.description()));

@@ -58,13 +58,14 @@ impl ReadArgs {
         [&self.a, &self.b]
     }
 
-    /// Opens A and B. What they hold in memory is taken from `memory`.
-    pub fn open(&self, memory: &mut Option<u64>) -> Result<[Arc<Input>; 2], Failure> {
+    /// Opens A and B. What they hold in memory is taken from `memory`. An array that can be read
+    /// piece by piece is loaded only if it takes at most `small` bytes.
+    pub fn open(&self, memory: &mut u64, small: u64) -> Result<[Arc<Input>; 2], Failure> {
         let forms = [
             (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
             (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
         ];
-        let read = |side: usize, memory: Option<u64>| {
+        let read = |side: usize, memory: u64| {
             let (header, row_names, delimiter, decimal) = forms[side];
             let options = ReadOptions::default()
                 .header(header.or(self.header))
@@ -72,13 +73,14 @@ impl ReadArgs {
                 .delimiter(delimiter.or(self.delimiter))
                 .decimal(decimal.or(self.decimal))
                 .max_expansion(self.max_expansion.unwrap_or(sgpd_matrix_io::DEFAULT_MAX_EXPANSION))
-                .max_memory(memory)
+                .max_memory(Some(memory))
+                .load_up_to(small)
                 .flag_suffix(["-a", "-b"][side]);
             open([&self.a, &self.b][side], &options).map(Arc::new)
         };
         let mut read_within = |side| {
             let input = read(side, *memory)?;
-            *memory = memory.map(|left| left.saturating_sub(resident_bytes(&input)));
+            *memory = memory.saturating_sub(resident_bytes(&input));
             Ok::<_, Failure>(input)
         };
         if self.a == self.b && forms[0] == forms[1] {
@@ -90,6 +92,44 @@ impl ReadArgs {
         }
         Ok([read_within(0)?, read_within(1)?])
     }
+}
+
+/// The readers' notices, each with the operand that it is about.
+pub fn notices([a, b]: &[Arc<Input>; 2]) -> Vec<String> {
+    let sides = if Arc::ptr_eq(a, b) { &[("A and B", a)][..] } else { &[("A", a), ("B", b)] };
+    let about = |(side, input): &(&str, &Arc<Input>)| -> Vec<_> {
+        input.notices().iter().map(|notice| format!("{side}: {notice}")).collect()
+    };
+    sides.iter().flat_map(about).collect()
+}
+
+/// Refuses shapes that would match but for a column of ids, with that remedy. A table without a
+/// header may as well need a transpose, so the job's own message is left to say that too.
+pub fn check_ids(
+    inputs: &[Arc<Input>; 2],
+    transposed: [bool; 2],
+) -> Result<Option<String>, Failure> {
+    // Only the columns of A, or those of a transposed B, lie along the inner dimension.
+    let by_columns = [!transposed[0], transposed[1]];
+    let inner = [0, 1].map(|side| {
+        let source = inputs[side].source();
+        let (rows, cols) = source.shape();
+        if by_columns[side] && !source.is_vector() { cols } else { rows }
+    });
+    let has_spare = |&side: &usize| {
+        by_columns[side] && inputs[side].may_have_ids() && inner[side] == inner[1 - side] + 1
+    };
+    let Some(side) = (0..2).find(has_spare) else { return Ok(None) };
+    let (name, other, suffix) = [("A", "B", "a"), ("B", "A", "b")][side];
+    let remedy = format!("if the first column of {name} holds ids, pass --row-names-{suffix} yes");
+    if inputs[side].column_names().is_none() {
+        return Ok(Some(remedy));
+    }
+    Err(Failure::usage(format!(
+        "the shapes do not match: {name} has {} columns where {other} needs {}; {remedy}",
+        inner[side],
+        inner[1 - side]
+    )))
 }
 
 fn resident_bytes(input: &Input) -> u64 {

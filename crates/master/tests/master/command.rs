@@ -101,7 +101,7 @@ fn what_the_user_gives_up_is_said() {
     folder.run("multiply a.csv b.csv --colluding 0").expect(0, &["secrecy is off"]);
     folder.run("multiply a.csv b.csv --local 3").expect(0, &["no worker to spare"]);
     folder.write("swapped.csv", "item,p\ny,1\nx,0\n");
-    folder.run("multiply a.csv swapped.csv").expect(0, &["by position"]);
+    folder.run("multiply a.csv swapped.csv").expect(0, &["by their names"]);
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod command;
 mod impostors;
 mod library;
 mod names;
+mod reading;
 mod run;
 mod stragglers;
 mod trust;

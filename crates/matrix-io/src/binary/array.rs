@@ -42,7 +42,7 @@ struct Array {
     cols: usize,
 }
 
-/// Holds the header against the contents, then loads the array unless memory is limited.
+/// Holds the header against the contents, then loads the array unless memory is too short.
 pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) -> Result<Input> {
     let (rows, cols) = match header.shape[..] {
         [len] => (len, 1),
@@ -67,8 +67,11 @@ pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) ->
         return Err(Error::damaged("the header claims an impossible shape"));
     };
     let array = Array { contents, header, rows: rows as usize, cols: cols as usize };
+    let is_large = |limit: u64| array.header.data_len() > options.load_up_to.min(limit);
     match array.contents {
-        Contents::File { .. } if options.max_memory.is_some() => return Ok(Input::new(array)),
+        Contents::File { .. } if options.max_memory.is_some_and(is_large) => {
+            return Ok(Input::new(array));
+        }
         Contents::File { .. } => {}
         Contents::Memory(_) => options.check_memory(held + array.header.data_len())?,
     }

@@ -35,7 +35,12 @@ pub(crate) fn read(contents: Contents, options: &ReadOptions) -> Result<Input> {
     let mut input = array::open(contents, header, options)?;
     input.note(".npy");
     if extra > 0 {
-        input.note(format!("{} after the array ignored", counted(extra as usize, "byte")));
+        let extra = counted(extra as usize, "byte");
+        input.note(format!("{extra} after the array ignored"));
+        input.notices.push(format!(
+            "only the first array was read, and not the {extra} after it; if arrays were appended \
+             to the file, save them as one"
+        ));
     }
     Ok(input)
 }

@@ -1,6 +1,9 @@
 //! One array of a .npz file, which is a zip archive of .npy files.
 
-use std::io::{self, Read};
+use std::{
+    collections::HashMap,
+    io::{self, Read},
+};
 
 use flate2::read::DeflateDecoder;
 use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ReaderAt, ZipLocator};
@@ -27,14 +30,18 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
     let archive = ZipLocator::new()
         .locate_in_reader(zip, &mut buffer, zip.len())
         .map_err(|(_, error)| damaged(error))?;
-    let (mut names, mut members) = (Vec::new(), Vec::new());
+    // Each name's last member, which is the one that NumPy reads, and how many it has.
+    let mut members = HashMap::new();
     let mut entries = archive.entries(&mut buffer);
     while let Some(entry) = entries.next_entry().map_err(damaged)? {
         if let Some(stem) = entry.file_path().as_bytes().strip_suffix(b".npy") {
-            names.push(String::from_utf8_lossy(stem).into_owned());
-            members.push((entry.wayfinder(), entry.compression_method()));
+            let member = (entry.wayfinder(), entry.compression_method());
+            let name = String::from_utf8_lossy(stem).into_owned();
+            let known = members.entry(name).or_insert((member, 0usize));
+            *known = (member, known.1 + 1);
         }
     }
+    let (names, members): (Vec<_>, Vec<_>) = members.into_iter().unzip();
     let has = |wanted: &str| names.iter().any(|name| name == wanted);
     if names.is_empty() {
         return Err(Error::bad(
@@ -46,7 +53,7 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
     }
     let name = name.map(|name| name.strip_suffix(".npy").filter(|_| !has(name)).unwrap_or(name));
     let index = choose(&names, name, "array")?;
-    let (place, method) = members[index];
+    let ((place, method), count) = members[index];
     let (packed, len) = (place.compressed_size_hint(), place.uncompressed_size_hint());
     let entry = archive.get_entry(place).map_err(damaged)?;
     let (stream, ratio): (Box<dyn Read>, _) = match method {
@@ -72,6 +79,11 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
     let mut input =
         npy::read(Contents::Memory(bytes), options).map_err(|error| error.at(&label))?;
     input.note(format!("{label} of an archive"));
+    if count > 1 {
+        let notice =
+            format!("the archive holds {label} {count} times; the last was read, as NumPy does");
+        input.notices.push(notice);
+    }
     Ok(input)
 }
 

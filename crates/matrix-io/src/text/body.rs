@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rayon::prelude::*;
+use sgpd_kernel::with_standard_floats;
 use sgpd_matrix::Matrix;
 
 use super::{
@@ -11,6 +12,7 @@ use super::{
     names::Kind,
     number::{self, Number},
     records::Records,
+    refusal,
 };
 use crate::{
     Decimal, Delimiter, ReadOptions,
@@ -208,7 +210,7 @@ impl<'a> Body<'a> {
                 if let Some(stop) = self.fill(&mut bits, mark, note) {
                     return Err(self.explain(stop, mark));
                 } else if !has_float.into_inner() {
-                    return Err(self.place(number::no_integer_type(), beyond.row, beyond.column));
+                    return Err(self.place(refusal::no_integer_type(), beyond.row, beyond.column));
                 }
             }
             _ => return Err(self.explain(beyond, mark)),
@@ -230,7 +232,11 @@ impl<'a> Body<'a> {
         let tasks = self.layout.body.par_chunks(height).zip(bits.par_chunks_mut(height * cols));
         tasks.find_map_first(|(rows, bits)| {
             let mut rows = rows.iter().zip(bits.chunks_mut(cols));
-            rows.find_map(|(row, bits)| self.row(row, mark, bits, &convert).err())
+            // Short decimals are parsed by a float multiplication, and a pool's threads keep the
+            // floating-point mode that they were started in.
+            with_standard_floats(|| {
+                rows.find_map(|(row, bits)| self.row(row, mark, bits, &convert).err())
+            })
         })
     }
 
@@ -314,9 +320,9 @@ impl<'a> Body<'a> {
                     let flag = flag("delimiter");
                     remedy += &format!(", or pass {flag} tab if spaces group digits");
                 }
-                number::refusal(cell.trimmed(), &remedy)
+                refusal::not_a_number(cell.trimmed(), &remedy)
             }
-            Cause::Unfit(Number::Float(_)) => number::overflow(),
+            Cause::Unfit(Number::Float(_)) => refusal::overflow(),
             Cause::Unfit(_) => Error::bad(
                 "other cells make this a float64 table, which would round this integer; write \
                  every cell as an integer, or give this one a decimal mark to accept the rounding",

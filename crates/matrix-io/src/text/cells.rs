@@ -45,7 +45,7 @@ impl Cell<'_> {
     pub fn name(&self) -> String {
         let name = if self.quoted { self.text.replace("\"\"", "\"") } else { self.text.into() };
         match name.strip_prefix('\'') {
-            Some(rest) if names::needs_guard(rest) => rest.into(),
+            Some(rest) if names::needs_guard(rest) || names::is_amount(rest, false) => rest.into(),
             _ => name,
         }
     }

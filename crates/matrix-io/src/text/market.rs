@@ -7,6 +7,7 @@ use sgpd_matrix::{Matrix, Order};
 use super::{
     number::{self, Number},
     records::{after_break, first_line},
+    refusal,
 };
 use crate::{
     Input, ReadOptions,
@@ -75,7 +76,7 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
     let words: Vec<_> = words.split_whitespace().skip(1).take(3).collect();
     input.note(format!("Matrix Market {}", words.join(" ").to_lowercase()));
     if underflow {
-        input.note(number::UNDERFLOW);
+        input.note_underflow();
     }
     Ok(input)
 }
@@ -170,7 +171,11 @@ impl<'a> Lines<'a> {
 
     fn next(&mut self) -> Option<&'a str> {
         std::iter::from_fn(|| self.raw())
-            .map(|line| line.split_once('%').map_or(line, |(before, _)| before))
+            .map(|line| match line.split_once('%') {
+                // "25%" is a per cent, not 25 and a comment.
+                Some((before, remark)) if before.is_empty() || !remark.is_empty() => before,
+                _ => line,
+            })
             .find(|line| !line.is_empty())
     }
 
@@ -260,7 +265,7 @@ impl Sums {
 
     /// Adds a value at its place and, by the symmetry, at the mirror image.
     fn add(&mut self, row: usize, col: usize, word: &str) -> Result<()> {
-        let number = number::fortran(word).ok_or_else(|| number::refusal(word, ""))?;
+        let number = number::fortran(word).ok_or_else(|| refusal::not_a_number(word, ""))?;
         self.underflow |= number == Number::Float(0.0) && !number::spells_zero(word);
         let skew = self.banner.symmetry == Symmetry::Skew;
         if skew && row == col && number != Number::Integer(0) && number != Number::Float(0.0) {
@@ -285,7 +290,7 @@ impl Sums {
             Number::Float(_) => {
                 return Err(Error::bad("this is not written as an integer; declare the file real"));
             }
-            _ => return Err(number::no_integer_type()),
+            _ => return Err(refusal::no_integer_type()),
         };
         places.for_each(|(at, sign)| self.add_integer(at, i128::from(sign) * value));
         Ok(())
@@ -295,7 +300,7 @@ impl Sums {
         // Adding to +0 would lose the sign of a −0.
         let sum = if self.bits[at] == 0 { value } else { f64::from_bits(self.bits[at]) + value };
         self.bits[at] = sum.to_bits();
-        if sum.is_finite() { Ok(()) } else { Err(number::overflow()) }
+        if sum.is_finite() { Ok(()) } else { Err(refusal::overflow()) }
     }
 
     /// Fewer than 2^63 terms below 2^64 cannot overflow `i128`.
@@ -319,7 +324,7 @@ impl Sums {
             for (at, sum) in beyond {
                 bits[at] = u64::try_from(sum).ok().filter(|_| !has_negative).ok_or_else(|| {
                     let place = format!("entry ({}, {})", at % rows + 1, at / rows + 1);
-                    number::no_integer_type().at(place)
+                    refusal::no_integer_type().at(place)
                 })?;
             }
             Matrix::from_buffer(rows, cols, order, bits)

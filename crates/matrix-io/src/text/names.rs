@@ -1,6 +1,9 @@
 //! Tells names from numbers, for the reader and the writer alike.
 
-use super::number::{boolean, is_complex, is_not_finite, is_number};
+use super::{
+    lookalikes::{is_hashes, is_price, is_spreadsheet_error},
+    number::{boolean, is_complex, is_not_finite, is_number},
+};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -32,15 +35,7 @@ fn is_one_of(text: &str, words: &[&str]) -> bool {
 
 fn is_missing(text: &str) -> bool {
     let words = ["na", "n/a", "n.a.", "<na>", "null", "none", "-", "–", ".", "?"];
-    is_one_of(text, &words) || is_not_finite(text) || is_spreadsheet_error(text)
-}
-
-/// Whether `text` starts like `#N/A`, `#DIV/0!` or `#NAME?`, in any language, or `#NV`.
-pub(super) fn is_spreadsheet_error(text: &str) -> bool {
-    let Some(rest) = text.strip_prefix('#') else { return false };
-    let word = rest.split([',', ';', '\t', ' ', '|']).next().unwrap_or_default();
-    matches!(word, "N/A" | "NV" | "N/D" | "N/B" | "Н/Д")
-        || (word.len() > 3 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+    is_one_of(text, &words) || is_not_finite(text) || is_spreadsheet_error(text) || is_hashes(text)
 }
 
 /// Digits with a slip or a unit among them: `1..5`, `$5`, `1O`, `l2`, `2x`, `x1.5`; but not `x1`.
@@ -61,12 +56,32 @@ fn is_mistyped(text: &str) -> bool {
 pub(super) fn is_quantity(text: &str) -> bool {
     let amount = text.trim_end_matches(|c: char| !c.is_ascii_digit());
     let unit = &text[amount.len()..];
-    let priced = |code: &&str| text.strip_prefix(code).is_some_and(|n| is_number(n.trim(), true));
-    ["EUR", "USD", "GBP", "CHF"].iter().any(priced)
+    is_price(text)
         || (is_number(amount, true)
             && !unit.is_empty()
             && !unit.starts_with('_')
             && !is_one_of(unit, &["st", "nd", "rd", "th"]))
+}
+
+/// A quantity that is unlikely to be a name: `12 kg` or `5%`, but not `1 Jan` or `3 Elm Street`.
+pub(super) fn is_measure(text: &str) -> bool {
+    const MONTHS: [&str; 12] =
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+    let unit = text.rsplit(|c: char| c.is_ascii_digit()).next().unwrap_or_default().trim();
+    is_quantity(text)
+        && !is_period(text)
+        && unit.chars().count() <= 8
+        && !unit.starts_with(['-', '.', ':', ')', '+'])
+        && !unit.contains(' ')
+        && !unit.get(..3).is_some_and(|start| is_one_of(start, &MONTHS))
+}
+
+/// `yes` or `no`, which may stand for 1 and 0.
+pub(super) fn is_answer(text: &str) -> bool {
+    is_one_of(
+        text,
+        &["yes", "no", "y", "n", "t", "f", "ja", "nein", "wahr", "falsch", "vrai", "faux"],
+    )
 }
 
 /// A numbered year, month, day, week or term in Chinese, Japanese or Korean, such as `1月`.
@@ -132,6 +147,15 @@ pub(super) fn is_heading(text: &str) -> bool {
     is_one_of(text, &words)
 }
 
+/// Whether a heading is like `id`, `user_id` or `PatientID`.
+pub(super) fn is_id_heading(text: &str) -> bool {
+    let last = text.rsplit(['_', ' ', '.', '-']).next().unwrap_or_default();
+    let stem = text.strip_suffix("ID").or_else(|| text.strip_suffix("Id"));
+    is_one_of(text, &["index", "idx", "row", "#", "no.", "nr", "nr.", "name"])
+        || last.eq_ignore_ascii_case("id")
+        || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
+}
+
 pub(super) fn is_total(text: &str) -> bool {
     let words =
         ["total", "totals", "grand total", "sum", "summe", "gesamt", "итого", "合計", "合计"];
@@ -141,13 +165,20 @@ pub(super) fn is_total(text: &str) -> bool {
 /// Whether a name is written after an apostrophe: a spreadsheet would run it as a formula, or
 /// quotes alone would not mark it as a name.
 pub(crate) fn needs_guard(name: &str) -> bool {
+    let has_apostrophe = name.starts_with('\'');
     let name = name.trim_start_matches('\'');
     let bare = name.trim();
     name.starts_with(['\t', '\r'])
+        || (has_apostrophe && is_amount(name, false))
         || matches!(bare, "" | "Unnamed: 0")
         || bare.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("sep="))
         || bare.starts_with(['=', '+', '-', '@'])
         || (bare.contains(',') && is_number(bare, true))
+}
+
+/// Whether a row name would be refused as data, and so is written after an apostrophe too.
+pub(crate) fn is_amount(name: &str, has_corner: bool) -> bool {
+    is_price(name.trim()) || (!has_corner && is_measure(name.trim()))
 }
 
 /// Whether a name could pass for nothing else.

@@ -1,16 +1,9 @@
 //! The spellings of a number.
 
-use super::names::is_spreadsheet_error;
-use crate::{
-    Decimal,
-    error::{Error, quoted},
-};
+use crate::Decimal;
 
 /// Bytes of a number with a decimal comma that are respelled on the stack.
 const SHORT: usize = 32;
-
-/// What the description says of a file with a number like `1e-400`.
-pub(super) const UNDERFLOW: &str = "numbers too small for float64 read as 0";
 
 /// The value of a cell. It has no `Debug`, so that no entry reaches a log.
 #[derive(Clone, Copy, PartialEq)]
@@ -205,33 +198,4 @@ pub(super) fn is_complex(text: &str) -> bool {
             && rest.bytes().any(|byte| byte.is_ascii_digit())
             && rest.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE ".contains(&byte))
     })
-}
-
-/// Why a cell that is no number is refused. `remedy` is added where it may apply.
-pub(super) fn refusal(text: &str, remedy: &str) -> Error {
-    if is_complex(text) {
-        return Error::complex();
-    } else if is_not_finite(text) {
-        return Error::bad("NaN and infinity cannot be multiplied; replace it with a number");
-    } else if is_spreadsheet_error(text) && !text.contains([',', ';', '\t', ' ', '|']) {
-        return Error::bad(format!("{} is a spreadsheet error; correct it", quoted(text, 24)));
-    } else if text.is_empty() {
-        return Error::bad(format!("the cell is empty; fill it in{remedy}"));
-    }
-    // A cell such as "$12.50" or "1;2" gives entries away, so only its form is shown.
-    let form: String =
-        text.chars().take(25).map(|c| if c.is_numeric() { '#' } else { c }).collect();
-    let hidden = if text.starts_with(&form) { "" } else { " (digits shown as #)" };
-    Error::bad(format!("{}{hidden} is not a number; correct it{remedy}", quoted(&form, 24)))
-}
-
-pub(super) fn overflow() -> Error {
-    Error::bad("the number is beyond the range of float64; rescale the matrix")
-}
-
-pub(super) fn no_integer_type() -> Error {
-    Error::bad(
-        "with this entry the integers fit neither int64 nor uint64; reduce them, or write them \
-         as floats if they may be rounded",
-    )
 }

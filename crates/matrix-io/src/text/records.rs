@@ -2,7 +2,7 @@
 
 use memchr::{memchr, memchr2, memchr3};
 
-use super::{cells::closing_quote, names::is_spreadsheet_error, number::is_number};
+use super::{cells::closing_quote, lookalikes::starts_as_row, number::is_number};
 use crate::error::{Error, Result};
 
 /// Records at each end of a table that its delimiter and layout are worked out from.
@@ -62,6 +62,33 @@ impl<'a> Records<'a> {
     pub fn touches_next(&self, index: usize) -> bool {
         let end = self.offset(self.rows[index]) + self.rows[index].len();
         self.rows.get(index + 1).is_some_and(|next| breaks(&self.text[end..self.offset(next)]) == 1)
+    }
+
+    /// Whether one of two lines follows the other.
+    pub fn are_adjacent(&self, one: &str, other: &str) -> bool {
+        let follows = |upper: &str, lower: &str| {
+            after_break(&self.from(upper)[upper.len()..]).as_ptr() == lower.as_ptr()
+        };
+        follows(one, other) || follows(other, one)
+    }
+
+    /// The text from a slice of it to its end.
+    pub fn from(&self, part: &str) -> &'a str {
+        &self.text[self.offset(part)..]
+    }
+
+    /// Every line that is no part of a row.
+    pub fn between_rows(&self) -> impl Iterator<Item = &'a str> {
+        let (mut rest, mut rows) = (self.text, self.rows.iter().peekable());
+        std::iter::from_fn(move || {
+            while let Some(row) = rows.next_if(|row| row.as_ptr() == rest.as_ptr()) {
+                let remark = first_line(&rest[row.len()..]);
+                rest = after_break(&rest[row.len() + remark.len()..]);
+            }
+            let line = (!rest.is_empty()).then(|| first_line(rest))?;
+            rest = after_break(&rest[line.len()..]);
+            Some(line)
+        })
     }
 
     /// Places an error at a record.
@@ -126,16 +153,16 @@ fn is_comment(line: &str) -> bool {
     match line.as_bytes() {
         // A cell of "#" or "%" alone is a heading.
         [b'#' | b'%', b',' | b';', ..] => false,
-        [b'#', ..] => !is_spreadsheet_error(line),
-        [b'%', ..] | [b'`', b'`', b'`', ..] => true,
+        [b'#' | b'%', ..] => !starts_as_row(line),
+        [b'`', b'`', b'`', ..] => true,
         _ => false,
     }
 }
 
 /// A lone `""` is not blank: it is how pandas writes a missing value in a single column.
-fn is_blank(record: &str) -> bool {
-    record.chars().all(|c| c.is_whitespace() || ",;\"".contains(c))
-        && record.split([',', ';', '\t', ' ']).all(|cell| matches!(cell.trim(), "" | "\"\""))
+pub(super) fn is_blank(record: &str) -> bool {
+    record.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
+        && record.split([',', ';', '|', '\t', ' ']).all(|cell| matches!(cell.trim(), "" | "\"\""))
         && record.trim() != "\"\""
 }
 

@@ -7,10 +7,11 @@ use sgpd_matrix::Labelled;
 use super::{
     body::{Body, Seen},
     cells::cells,
-    delimiter, layout,
-    number::UNDERFLOW,
-    octave,
+    delimiter,
+    grid::Grid,
+    labels, layout, octave,
     records::Records,
+    skipped,
 };
 use crate::{
     Decimal, Input, ReadOptions,
@@ -34,7 +35,10 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
         ));
     }
     let delimiter = delimiter::detect(&records, options)?;
-    let layout = layout::detect(&records, delimiter, options)?;
+    let grid = Grid::measure(&records, delimiter, options);
+    let layout = layout::detect(&grid)?;
+    skipped::check(&grid, &layout)?;
+    labels::check(&grid, &layout)?;
     let body = Body { records: &records, layout: &layout, options, seen: Seen::default() };
     if layout.body.is_empty() {
         return Err(Error::bad("it has a header but no rows; check the step that wrote it"));
@@ -70,21 +74,25 @@ pub(crate) fn read(text: &str, expanded: bool, options: &ReadOptions) -> Result<
         input.note("digits grouped in thousands");
     }
     if body.seen.underflow.into_inner() {
-        input.note(UNDERFLOW);
+        input.note_underflow();
     }
     input.note(match layout.header {
         Some(header) => format!("header on line {}", records.line(header)),
         None => "no header".into(),
     });
     input.note(if layout.has_row_names { "row names" } else { "no row names" });
-    let skipped = [
+    let trailing = grid.cells(layout.body[0]).count().saturating_sub(layout.width);
+    let left_out = [
         (layout.titles, "title line"),
         (records.comments.len(), "comment"),
         (records.gaps, "empty row"),
-        (layout.margin, "empty column"),
+        (layout.margin + trailing, "empty column"),
     ];
-    for (count, noun) in skipped.into_iter().filter(|&(count, _)| count > 0) {
+    for (count, noun) in left_out.into_iter().filter(|&(count, _)| count > 0) {
         input.note(format!("{} skipped", counted(count, noun)));
     }
+    input.notices.extend(skipped::notices(&grid, &layout));
+    input.notices.extend(labels::notices(&grid, &layout));
+    input.may_have_ids = labels::may_be_ids(&grid, &layout);
     Ok(input)
 }

@@ -1,6 +1,7 @@
 //! Writes a result.
 
 mod npy;
+mod replace;
 mod target;
 mod text;
 
@@ -17,7 +18,7 @@ use self::{npy::NpyWriter, target::Target, text::Names};
 use crate::{
     Delimiter,
     error::{Error, Result},
-    input::extension,
+    open::extension,
 };
 
 /// A result on its way to a file or to standard output.
@@ -144,7 +145,8 @@ impl fmt::Debug for Output {
     }
 }
 
-/// Writes `bytes` to `path` as [`Output`] does: a reader sees the old file or the new one.
+/// Writes `bytes` to `path` as [`Output`] does: a reader sees the old file or the new one,
+/// unless the file is a mount point or its folder is read-only, when it is written in place.
 pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), Error> {
     let path = path.as_ref();
     let target = Target::open(path).map_err(|error| error.in_file(label(path)))?;

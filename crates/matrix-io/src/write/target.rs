@@ -6,8 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use atomic_write_file::AtomicWriteFile;
-
+use super::replace::{Replacement, scratch};
 use crate::error::{Error, Result};
 
 /// Links followed before a loop is assumed, as in Linux.
@@ -17,8 +16,7 @@ pub(super) enum Target {
     Stdout,
     /// A device, a FIFO or an open descriptor. It is opened last, since a FIFO waits for a reader.
     Stream(PathBuf),
-    /// On Linux the new file has no name until it is committed, so even a kill leaves nothing.
-    File(AtomicWriteFile),
+    File(Replacement),
 }
 
 impl Target {
@@ -46,11 +44,7 @@ impl Target {
                 path.set_file_name(link);
                 continue;
             }
-            if existing.is_some() {
-                // A rename would replace a file that its owner has made read-only.
-                File::options().write(true).open(&path).map_err(refused)?;
-            }
-            return AtomicWriteFile::open(&path).map(Self::File).map_err(refused);
+            return Replacement::stage(&path, existing.is_some()).map(Self::File).map_err(refused);
         }
         Err(Error::bad("its symbolic links form a loop; choose another path"))
     }
@@ -62,8 +56,8 @@ impl Target {
     /// A file for writes in any order: the new file itself, or a stand-in for a stream.
     pub fn scratch(&self) -> io::Result<File> {
         match self {
-            Self::File(file) => file.as_file().try_clone(),
-            _ => tempfile::tempfile(),
+            Self::File(file) => file.file().try_clone(),
+            _ => scratch(),
         }
     }
 
@@ -77,7 +71,7 @@ impl Target {
         let written = match self {
             Self::Stdout => buffered(&mut io::stdout().lock()),
             Self::Stream(path) => buffered(&mut File::options().append(true).open(path)?),
-            Self::File(mut file) => buffered(&mut file).and_then(|()| file.commit()),
+            Self::File(file) => buffered(&mut file.file()).and_then(|()| file.commit()),
         };
         match written {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),

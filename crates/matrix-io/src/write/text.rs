@@ -6,11 +6,12 @@ use std::{
 };
 
 use rayon::prelude::*;
+use sgpd_kernel::with_standard_floats;
 use sgpd_matrix::{Matrix, WideInt};
 
 use crate::{
     Delimiter,
-    text::names::{is_plain, is_word, might_be_labels, needs_guard},
+    text::names::{is_amount, is_plain, is_word, might_be_labels, needs_guard},
 };
 
 /// The most entries that one thread formats at a time.
@@ -34,8 +35,10 @@ pub(super) fn table(
         return Ok(());
     }
     let separator = char::from(delimiter.byte()).to_string();
-    let rows = names.rows.filter(|names| names.len() == matrix.rows()).map(spell);
-    let columns = names.columns.filter(|names| names.len() == matrix.cols()).map(spell);
+    let columns = names.columns.filter(|names| names.len() == matrix.cols());
+    let columns = columns.map(|names| spell(names, |_| false));
+    let rows = names.rows.filter(|names| names.len() == matrix.rows());
+    let rows = rows.map(|names| spell(names, |name| is_amount(name, columns.is_some())));
     if let Some(columns) = &columns {
         if rows.is_some() {
             let corner = if delimiter == Delimiter::Space { "\"\"" } else { "" };
@@ -85,10 +88,10 @@ fn first_row_might_be_labels(matrix: &Matrix, named: bool) -> bool {
 }
 
 /// Names as cells. If one could be taken for a number, all are quoted.
-fn spell(names: Vec<String>) -> Vec<String> {
+fn spell(names: Vec<String>, is_data: impl Fn(&str) -> bool) -> Vec<String> {
     let quote = !names.iter().all(|name| is_word(name));
     let spell = |name: String| {
-        let name = if needs_guard(&name) { format!("'{name}") } else { name };
+        let name = if needs_guard(&name) || is_data(&name) { format!("'{name}") } else { name };
         if quote || !is_plain(&name) { format!("\"{}\"", name.replace('"', "\"\"")) } else { name }
     };
     names.into_iter().map(spell).collect()
@@ -121,7 +124,8 @@ fn lines(
         .peekable();
     while blocks.peek().is_some() {
         let batch: Vec<_> = blocks.by_ref().take(BLOCKS).collect();
-        let texts: io::Result<Vec<_>> = batch.into_par_iter().map(format).collect();
+        let texts: io::Result<Vec<_>> =
+            batch.into_par_iter().map(|block| with_standard_floats(|| format(block))).collect();
         texts?.iter().try_for_each(|text| out.write_all(text))?;
     }
     Ok(())

@@ -83,6 +83,26 @@ fn an_archived_array_is_chosen_by_name_and_checked() {
     assert_refusal(read_as("m:x", &both, &defaults()), "damaged");
 }
 
+#[test]
+fn a_repeated_member_is_the_last_and_appended_arrays_are_noticed() {
+    let (old, new) = (npy("|u1", "False", "(1,)", &[1]), npy("|u1", "False", "(1,)", &[2]));
+    for spec in ["m", "m:x"] {
+        let input = read_as(spec, zip(&[("x.npy", &old), ("x.npy", &new)]), &defaults());
+        assert!(input.as_ref().unwrap().notices()[0].contains("2 times"));
+        assert_eq!(outcome(input), "2");
+    }
+    assert!(read([old, new].concat()).unwrap().notices()[0].contains("only the first array"));
+}
+
+#[test]
+fn only_a_small_array_is_loaded_under_a_limit() {
+    let is_loaded = |limit, small| {
+        let options = defaults().max_memory(Some(limit)).load_up_to(small);
+        read_as("m", npy("|u1", "False", "(4,)", &[0; 4]), &options).unwrap().source().is_resident()
+    };
+    assert_eq!([is_loaded(9, 4), is_loaded(9, 3), is_loaded(3, 4)], [true, false, false]);
+}
+
 #[cfg(unix)]
 #[test]
 fn paths_with_colons_and_pipes_are_opened() {

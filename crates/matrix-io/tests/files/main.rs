@@ -2,10 +2,12 @@
 
 mod binary;
 mod doubts;
+mod float_mode;
 mod limits;
 mod market;
 mod mutations;
 mod output;
+mod rows;
 mod tables;
 
 use std::{fs, io::Write};

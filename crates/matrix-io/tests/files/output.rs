@@ -169,6 +169,33 @@ fn bad_targets_are_refused_and_a_dropped_output_leaves_no_trace() {
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
 }
 
+#[test]
+fn a_rename_that_fails_leaves_nothing_behind() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["c.npy", "c.csv"] {
+        let path = folder.path().join(name);
+        let mut output = Output::create(Some(&path)).unwrap();
+        output.begin(1, 1, &[1, 1], Dtype::I64).unwrap();
+        output.write(0, 0, &Matrix::new(1, 1, vec![7i64]).unwrap()).unwrap();
+        fs::create_dir(&path).unwrap();
+        assert!(output.commit().is_err());
+        fs::remove_dir(&path).unwrap();
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+    }
+}
+
+#[test]
+fn row_names_that_look_like_amounts_read_back_as_names() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, matrix) = (folder.path().join("c.csv"), Matrix::new(2, 1, vec![5i64, 6]).unwrap());
+    for names in [["USD 12", "$3"], ["10mg", "'20mg"], ["EUR1", "x"], ["#####", "#N/A"]] {
+        for columns in [None, Some(&["k"][..])] {
+            save(&path, &matrix, Some(&names), columns);
+            assert_eq!(open(&path, &defaults()).unwrap().row_names().unwrap(), names);
+        }
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn links_permissions_and_pipes_survive() {

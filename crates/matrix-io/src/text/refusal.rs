@@ -1,0 +1,50 @@
+//! Why a cell is refused, in words that give no entry away.
+
+use super::{
+    lookalikes::{is_hashes, is_per_cent, is_spreadsheet_error},
+    number::{is_complex, is_not_finite},
+};
+use crate::error::{Error, quoted};
+
+/// Why a cell that is no number is refused. `remedy` is added where it may apply.
+pub(super) fn not_a_number(text: &str, remedy: &str) -> Error {
+    if is_complex(text) {
+        return Error::complex();
+    } else if is_not_finite(text) {
+        return Error::bad("NaN and infinity cannot be multiplied; replace it with a number");
+    } else if is_spreadsheet_error(text) && !text.contains([',', ';', '\t', ' ', '|']) {
+        return Error::bad(format!(
+            "{} is a spreadsheet error; correct it{remedy}",
+            quoted(text, 24)
+        ));
+    } else if is_hashes(text) {
+        return Error::bad(format!(
+            "{} is how a spreadsheet shows a number too wide for its column; widen the column \
+             and save it again{remedy}",
+            quoted(text, 24)
+        ));
+    } else if is_per_cent(text) {
+        let comment = if text.starts_with('%') { ", or start a comment with \"# \"" } else { "" };
+        return Error::bad(format!(
+            "this is a per cent; save it as a plain number, such as 0.25 for 25%{comment}{remedy}"
+        ));
+    } else if text.is_empty() {
+        return Error::bad(format!("the cell is empty; fill it in{remedy}"));
+    }
+    // A cell such as "$12.50" or "1;2" gives entries away, so only its form is shown.
+    let form: String =
+        text.chars().take(25).map(|c| if c.is_numeric() { '#' } else { c }).collect();
+    let hidden = if text.starts_with(&form) { "" } else { " (digits shown as #)" };
+    Error::bad(format!("{}{hidden} is not a number; correct it{remedy}", quoted(&form, 24)))
+}
+
+pub(super) fn overflow() -> Error {
+    Error::bad("the number is beyond the range of float64; rescale the matrix")
+}
+
+pub(super) fn no_integer_type() -> Error {
+    Error::bad(
+        "with this entry the integers fit neither int64 nor uint64; reduce them, or write them \
+         as floats if they may be rounded",
+    )
+}

@@ -1,0 +1,137 @@
+//! No line or column that could be data is dropped without a word.
+
+use super::*;
+
+/// Each text reads as expected, with a notice that has the given part, or with none if it is empty.
+#[track_caller]
+fn assert_noticed(cases: &[(&str, &str, &str)]) {
+    for (text, expected, part) in cases {
+        assert_read(&[(text, expected)]);
+        let notices = read(text).unwrap().notices().join("\n");
+        assert!(
+            notices.contains(part) && notices.is_empty() == part.is_empty(),
+            "{text:?}: {notices}"
+        );
+    }
+}
+
+#[test]
+fn a_row_of_empty_cells_is_skipped_with_its_line() {
+    assert_noticed(&[
+        ("1,2\n,\n3,4", "1 2; 3 4", "line 2 was skipped"),
+        (
+            "a;b\r\n;\r\n1;2 # x\r\n\"\";\"\"\r\n3;4\r\n;",
+            "1 2; 3 4 | a,b",
+            "line 2, line 4, line 6 were",
+        ),
+        ("1\t2\n\t\n3\t4", "1 2; 3 4", "line 2 was"),
+        ("1|2\n|\n3|4", "1 2; 3 4", "line 2 was"),
+        (",\n1,2", "1 2", "line 1 was"),
+        ("x\n1\n\n2\n\n", "1; 2 | x", "line 3 was"),
+        ("1,2\n,\n,\n,\n,\n,\n,\n,\n3,4", "1 2; 3 4", "line 6 and 2 more"),
+        ("1,2\n\n3,4\n\n", "1 2; 3 4", ""),
+        ("Title,\n,\na,b\n1,2", "1 2 | a,b", ""),
+    ]);
+    assert!(read("1,2,\n3,4,").unwrap().description().contains("1 empty column skipped"));
+}
+
+#[test]
+fn comments_and_titles_that_could_be_rows_are_noticed() {
+    assert_noticed(&[
+        ("1,2\n# 9,9\n3,4", "1 2; 3 4", "line 2 was skipped, as it holds a comment"),
+        ("1 2\n#9 9\n% 8 8\n3 4", "1 2; 3 4", "line 2, line 3 were"),
+        ("1\n# 9\n3", "1; 3", "line 2 was"),
+        ("#oops,2\n3,4", "3 4", "line 1 was"),
+        ("Year,2024\n\na,b\n1,2", "1 2 | a,b", "line 1 was skipped, as it holds a title"),
+        ("Results of 2024\n\n1,2", "1 2", ""),
+        ("#######\n# Run 7\n#######\n1\n2", "1; 2", ""),
+        ("#######\n### Part 4\n%% 2 rows\n%%%%\n# 7\n1 2\n3 4", "1 2; 3 4", ""),
+    ]);
+}
+
+#[test]
+fn error_values_and_per_cents_are_refused_with_their_cell() {
+    let values = [
+        "#####",
+        "##",
+        "#N/A",
+        "#DIV/0!",
+        "#NAME?",
+        "#SPILL!",
+        "#GETTING_DATA",
+        "#¡VALOR!",
+        "#YOK",
+        "#NV",
+        "#Error",
+        "Err:502",
+        "%25",
+        "25%",
+        "-%2.5",
+    ];
+    for value in values {
+        for delimiter in [",", ";", "\t", " ", "|"] {
+            let cases = [
+                ("1,2\n@,4\n5,6", "line 2, column 1"),
+                ("@,2\n3,4", "line 1, column 1"),
+                ("a,b\n1,2\n@,@", "line 3, column 1"),
+                ("1,2\n3,@", "line 2, column 2"),
+                ("x,@\ny,2", "line 1, column 2"),
+                ("1\n@\n3", "line 2, column 1"),
+                ("@\n2\n3", "line 1, column 1"),
+            ];
+            for (text, place) in cases {
+                assert_refused(&[(&text.replace(',', delimiter).replace('@', value), place)]);
+            }
+        }
+    }
+    assert_refused(&[
+        ("%25,%50\n1,2", "per cent"),
+        ("%25,%50\n%10,%20", "per cent"),
+        ("1;2\n%12,5;%50", "per cent"),
+        ("1;2\n% 25;% 50", "per cent"),
+        ("a,b\n#####,1\n#####,2", "widen the column"),
+        ("1,2\n#NEDOSTUPNÝ,4", "line 2, column 1"),
+        ("k,a\nx,1\n#REF!,2", "line 3, column 1"),
+        ("%%MatrixMarket matrix array real general\n1 1\n25%", "per cent"),
+    ]);
+}
+
+#[test]
+fn amounts_are_never_taken_for_row_names() {
+    let columns = [
+        ["USD 12", "USD 3"],
+        ["SEK 12", "free"],
+        ["12 EUR", "3 EUR"],
+        ["R$ 12", "R$ 3"],
+        ["Rs. 12", "Rs. 3"],
+        ["\"$1,200\"", "\"$3,400\""],
+        ["12 kg", "3 kg"],
+        ["1.5 km/h", "unknown"],
+    ];
+    for [upper, lower] in columns {
+        for header in ["", "price,n\n"] {
+            let text = format!("{header}{upper},1\n{lower},2");
+            assert_refused(&[(&text, "--row-names-a yes")]);
+            let named = read_as("input", &text, &defaults().row_names(Some(true))).unwrap();
+            assert_eq!(spelled(&whole(&named)), "1; 2");
+        }
+    }
+    assert_noticed(&[
+        ("Run 1,5\nCAD2,7", "5; 7 @ Run 1,CAD2", ""),
+        ("1 Jan,5\n3 Elm Street,7", "5; 7 @ 1 Jan,3 Elm Street", ""),
+        (",a\n10mg,5\n20mg,7", "5; 7 | a @ 10mg,20mg", ""),
+    ]);
+}
+
+#[test]
+fn names_that_could_be_data_and_ids_that_are_data_are_noticed() {
+    assert_noticed(&[
+        ("\"1.5\",2\n\"2.5\",3", "2; 3 @ 1.5,2.5", "column 1 was taken for row names"),
+        (",a\n0.5,2\n1.5,3", "2; 3 | a @ 0.5,1.5", "--row-names-a no"),
+        ("ok,a\nyes,1\nno,2\nyes,3", "1; 2; 3 | a @ yes,no,yes", "column 1"),
+        ("\"10\",\"20\"\n1,2", "1 2 | 10,20", "line 1 was taken for the header"),
+        ("user_id,x\n7,1\n9,2", "7 1; 9 2 | user_id,x", "--row-names-a yes"),
+        ("humid,x\n7,1\n9,2", "7 1; 9 2 | humid,x", ""),
+        (",0,1\n0,5,6\n1,7,8", "5 6; 7 8 | 0,1 @ 0,1", ""),
+    ]);
+}
