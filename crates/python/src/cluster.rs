@@ -1,10 +1,6 @@
 //! The native half of `sgpd.Cluster`.
 
-use std::{
-    path::PathBuf,
-    sync::{Arc, mpsc},
-    time::UNIX_EPOCH,
-};
+use std::{path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
 
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
@@ -67,7 +63,7 @@ impl Cluster {
     ) -> PyResult<Bound<'py, PyAny>> {
         let (py, process, cluster) = (product.py(), self.0.process, self.0.get()?);
         let options = read_options(options)?;
-        let (a, b) = (Arc::new(a.into_matrix(process)?), Arc::new(b.into_matrix(process)?));
+        let (a, b) = (a.into_source(process)?, b.into_source(process)?);
         let (sender, mut events) = mpsc::channel();
         let _job = process.spawn(async move {
             let outcome = cluster.multiply_into(a, b, Relay(sender.clone()), &options).await;

@@ -44,6 +44,12 @@ mod _native {
         sgpd_net::parse_size(text).map_err(invalid)
     }
 
+    /// Calls `work` in the default floating-point mode, and restores the thread's own.
+    #[pyfunction]
+    fn with_standard_floats<'py>(work: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        sgpd_kernel::with_standard_floats(|| work.call0())
+    }
+
     #[pyfunction]
     fn init_logging(format: &str) -> PyResult<()> {
         sgpd_net::init_logging(format.parse().map_err(invalid)?, "info");

@@ -1,9 +1,11 @@
-//! A NumPy array as a [`Matrix`], without a copy.
+//! A NumPy array as a [`Source`], without a copy.
+
+use std::sync::Arc;
 
 use bytemuck::Pod;
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
-use sgpd_matrix::{Element, Matrix, Order, f16};
+use sgpd_matrix::{Element, Labelled, Matrix, Order, Source, f16};
 
 use crate::{error::invalid, process::Process};
 
@@ -16,10 +18,19 @@ pub struct Operand {
     cols: usize,
     column_major: bool,
     vector: bool,
+    /// Of the rows and of the columns.
+    names: (Option<Vec<String>>, Option<Vec<String>>),
 }
 
 impl Operand {
-    pub fn into_matrix(self, process: &'static Process) -> PyResult<Matrix> {
+    pub fn into_source(mut self, process: &'static Process) -> PyResult<Arc<dyn Source>> {
+        let (rows, columns) = std::mem::take(&mut self.names);
+        let source = Labelled::new(Arc::new(self.into_matrix(process)?));
+        let source = rows.into_iter().fold(source, Labelled::rows);
+        Ok(Arc::new(columns.into_iter().fold(source, Labelled::columns)))
+    }
+
+    fn into_matrix(self, process: &'static Process) -> PyResult<Matrix> {
         let view = match self.dtype.as_str() {
             "int8" => Self::view::<i8>,
             "int16" => Self::view::<i16>,

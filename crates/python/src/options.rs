@@ -4,7 +4,7 @@ use std::{fmt::Display, str::FromStr, time::Duration};
 
 use pyo3::{prelude::*, pybacked::PyBackedBytes};
 use sgpd_core::plan::load;
-use sgpd_master::{DegreeTable, Family, Options, Precision, Split};
+use sgpd_master::{Align, DegreeTable, Family, Options, Precision, Split};
 
 use crate::error::invalid;
 
@@ -50,6 +50,7 @@ pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
         .modulus(options.get_item("modulus")?.extract::<Option<u128>>()?)
         .transpose_a(options.get_item("transpose_a")?.extract()?)
         .transpose_b(options.get_item("transpose_b")?.extract()?)
+        .align(parse::<Align>(options.get_item("align")?.extract()?)?)
         .timeout(options.get_item("timeout")?.extract::<Option<f64>>()?.map(duration))
         .max_memory(options.get_item("max_memory")?.extract::<Option<u64>>()?))
 }

@@ -17,6 +17,7 @@ use pyo3::{
     prelude::*,
 };
 use rayon::ThreadPoolBuilder;
+use sgpd_kernel::reset_float_mode;
 use tokio::runtime::{Builder, Runtime};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -41,7 +42,12 @@ impl Process {
         if let Some(process) = current.filter(|process| process.is_this_one()) {
             return Ok(process);
         }
-        let runtime = Builder::new_multi_thread().thread_name("sgpd").enable_all().build()?;
+        // A thread starts in the floating-point mode of the one that made it.
+        let runtime = Builder::new_multi_thread()
+            .on_thread_start(reset_float_mode)
+            .thread_name("sgpd")
+            .enable_all()
+            .build()?;
         let process = Self { id: std::process::id(), runtime, exiting: RwLock::new(false) };
         Ok(current.insert(Box::leak(Box::new(process))))
     }
@@ -73,7 +79,12 @@ impl Process {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> PyResult<T> {
         // Rayon's global pool would have no threads in a forked child.
-        let pooled = || ThreadPoolBuilder::new().build().map(|pool| pool.install(work));
+        let pooled = || {
+            ThreadPoolBuilder::new()
+                .start_handler(|_| reset_float_mode())
+                .build()
+                .map(|pool| pool.install(work))
+        };
         let outcome = self.run(py, self.runtime.spawn_blocking(pooled))?.map_err(|_| bug())?;
         outcome.map_err(|error| PyOSError::new_err(format!("cannot start threads: {error}")))
     }

@@ -1,11 +1,14 @@
 """Whatever `numpy.asarray` takes, as a buffer that the native module reads in place."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._foreign import common_modulus, unwrap
+from ._labels import Names, inner_names
 
 Array: TypeAlias = NDArray[Any]
 
@@ -23,9 +26,23 @@ class Operand:
     cols: int
     column_major: bool
     vector: bool
+    names: Names = field(default=(None, None), repr=False)
 
 
-def operand(name: str, value: object, modulus: int | None) -> Operand:
+def operands(
+    a: object, b: object, options: Mapping[str, Any]
+) -> tuple[Operand, Operand, int | None]:
+    """Both sides of a product, and its modulus, which a side's field may supply."""
+    plain_a = unwrap("A", a)
+    plain_b = plain_a if b is a else unwrap("B", b)
+    modulus = common_modulus(plain_a, plain_b, options["modulus"])
+    left = _operand("A", plain_a.value, modulus)
+    right = left if b is a else _operand("B", plain_b.value, modulus)
+    names_a, names_b = inner_names(plain_a, plain_b, options)
+    return replace(left, names=names_a), replace(right, names=names_b), modulus
+
+
+def _operand(name: str, value: object, modulus: int | None) -> Operand:
     """Views `value`, and copies it only if its layout or its type demands that."""
     array = _numbers(name, value, modulus)
     if array.ndim not in (1, 2):
@@ -46,12 +63,6 @@ def operand(name: str, value: object, modulus: int | None) -> Operand:
 
 def _numbers(name: str, value: Any, modulus: int | None) -> Array:
     """An array of bools, integers or floats, in which no integer matrix has become floats."""
-    if hasattr(type(value), "nnz"):
-        raise TypeError(f"{name} is a sparse matrix; make it dense, as with .toarray()")
-    nested = isinstance(value, Sequence) and not isinstance(value, str | bytes | memoryview)
-    rows = value if nested else [value]
-    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
-        raise ValueError(f"{name} has masked entries; replace them, as with .filled(0)")
     if hasattr(type(value), "iloc"):
         array = _from_pandas(name, value, modulus)
     else:
@@ -100,10 +111,12 @@ def _from_pandas(name: str, table: Any, modulus: int | None) -> Array:
 def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
     """Integers stay exact or are refused. One float makes the whole matrix float64."""
     types = set(map(type, array.flat))
-    if np.ndarray in types:
+    if any(issubclass(kind, np.ndarray) for kind in types):
         # Indexing by () takes the number out of a 0-d array, and leaves other arrays as they are.
-        unwrap = np.frompyfunc(lambda x: x[()] if type(x) is np.ndarray else x, 1, 1)
-        array = np.asarray(unwrap(array), dtype=object)
+        scalar = np.frompyfunc(
+            lambda x: np.asarray(x)[()] if isinstance(x, np.ndarray) else x, 1, 1
+        )
+        array = np.asarray(scalar(array), dtype=object)
         types = set(map(type, array.flat))
     for kind in types:
         if not issubclass(kind, _INTEGERS + _FLOATS) or issubclass(kind, np.timedelta64):

@@ -12,8 +12,9 @@ from typing import Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, operand
+from ._arrays import Array, operands
 from ._errors import warn
+from ._floats import standard_floats
 from ._logging import start_logging
 from ._options import Options, check_options
 from ._product import Product
@@ -53,6 +54,7 @@ class Cluster:
         stall_timeout: How long a worker may show no progress before it counts as failed.
     """
 
+    @standard_floats
     def __init__(
         self,
         workers: Iterable[str] | str | None = None,
@@ -77,6 +79,7 @@ class Cluster:
         )
 
     @classmethod
+    @standard_floats
     def local(
         cls, workers: int, *, connect_timeout: Duration = "3s", stall_timeout: Duration = "2m"
     ) -> Self:
@@ -98,6 +101,7 @@ class Cluster:
         """The verified product of `a` and `b`. See `sgpd.matmul` for the options."""
         return self.matmul_with_report(a, b, **options)[0]
 
+    @standard_floats
     def matmul_with_report(
         self, a: ArrayLike, b: ArrayLike, **options: Unpack[Options]
     ) -> tuple[Array, Report]:
@@ -131,10 +135,8 @@ class Cluster:
     def _multiply(
         self, a: ArrayLike, b: ArrayLike, options: dict[str, Any]
     ) -> tuple[Array, Report]:
-        modulus, product = options["modulus"], Product()
-        left = operand("A", a, modulus)
-        right = left if b is a else operand("B", b, modulus)
-        report = self._native.multiply(left, right, options, product)
+        (left, right, modulus), product = operands(a, b, options), Product()
+        report = self._native.multiply(left, right, options | {"modulus": modulus}, product)
         warn(report.notices)
         return product.finish(), report
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from ._report import Report
 
 # The other notices describe the plan, and stay in the report.
-_SERIOUS = ("secrecy is off", "the error bound is over")
+_SERIOUS = ("secrecy is off", "the error bound is over", "doubtful", "multiplied by position")
 
 
 class ClusterError(RuntimeError):
@@ -24,7 +24,7 @@ class ClusterError(RuntimeError):
 
 
 class SgpdWarning(UserWarning):
-    """Secrecy is off, or the error bound is large beside the result."""
+    """Secrecy is off, or the result may not be what was meant. The message says why."""
 
 
 def warn(notices: Iterable[str]) -> None:
@@ -33,5 +33,5 @@ def warn(notices: Iterable[str]) -> None:
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
     for notice in notices:
-        if notice.startswith(_SERIOUS):
+        if any(phrase in notice for phrase in _SERIOUS):
             warnings.warn(notice, SgpdWarning, stacklevel=level)

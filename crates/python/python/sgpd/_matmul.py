@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array
 from ._cluster import Cluster
+from ._floats import standard_floats
 from ._options import Options, check_options
 from ._report import Report
 from ._values import Duration, StrPath
@@ -53,7 +54,10 @@ def matmul(a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]) -> Array:
         plan: A `Plan`, or the path of a saved one.
         precision: "single", "double" or "extended". The default follows the inputs' types.
         modulus: Multiplies integers modulo this number, from 2 to 2**64, into uint64.
+            An array over a prime field brings its own.
         transpose_a, transpose_b: Multiplies by the transpose.
+        align: How A's columns meet B's rows where both have labels: "names" or "position". By
+            default the same names are matched, and numeric or unrelated labels go by position.
         timeout: A limit on the whole job's time.
         max_memory: A limit on what the job allocates. A larger product runs in tiles.
         link_speed: For the planner: the master's link, in bytes a second or as "10Gbit".
@@ -64,11 +68,13 @@ def matmul(a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]) -> Array:
         ClusterError: The workers could not deliver a verified product.
 
     Warns:
-        SgpdWarning: Secrecy is off, or the error bound is over 1% of the largest entry.
+        SgpdWarning: Secrecy is off, entries are doubtful, the error bound is over 1% of the
+            largest entry, or labels that differ were multiplied by position.
     """
     return matmul_with_report(a, b, **keywords)[0]
 
 
+@standard_floats
 def matmul_with_report(
     a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]
 ) -> tuple[Array, Report]:

@@ -1,9 +1,11 @@
-from collections.abc import Mapping
-from typing import Self, final
+from collections.abc import Callable, Mapping
+from typing import Self, TypeVar, final
 
 from ._arrays import Operand
 from ._product import Product
 from ._report import Report
+
+_T = TypeVar("_T")
 
 VERSION: str
 MAX_PLAN_BYTES: int
@@ -46,4 +48,5 @@ def save_plan(json: bytes) -> bytes: ...
 def parse_duration(text: str) -> float: ...
 def parse_size(text: str) -> int: ...
 def init_logging(format: str) -> None: ...
+def with_standard_floats(work: Callable[[], _T]) -> _T: ...
 def prepare_exit() -> None: ...

@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     modulus: int | None
     transpose_a: bool
     transpose_b: bool
+    align: Literal["names", "position"] | None
     timeout: Duration | None
     max_memory: Size | None
     link_speed: float | str | None
@@ -65,6 +66,12 @@ def _modulus(name: str, value: object) -> int:
     return modulus
 
 
+def _align(name: str, value: object) -> str:
+    if (word := _values.text(name, value).lower()) not in ("names", "position"):
+        raise ValueError(f'{name} must be "names" or "position"')
+    return word
+
+
 def _worker_speed(name: str, value: object) -> float:
     return _values.rate(name, value) * 1e9
 
@@ -86,6 +93,7 @@ _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     "modulus": _modulus,
     "transpose_a": _values.flag,
     "transpose_b": _values.flag,
+    "align": _align,
     "timeout": _values.duration,
     "max_memory": _values.size,
     "link_speed": _values.link_speed,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
+from ._floats import standard_floats
 from ._values import StrPath
 
 
@@ -39,10 +40,12 @@ class Plan:
         fields = asdict(self) | {"split": list(self.split), "notices": None}
         return {key: value for key, value in fields.items() if value is not None}
 
+    @standard_floats
     def save(self, path: StrPath) -> None:
         """Writes a file for `plan=`, or for the command line's `--plan`."""
         Path(path).write_bytes(_native.save_plan(json.dumps(self.to_dict()).encode()))
 
+    @standard_floats
     def __str__(self) -> str:
         load, seconds = self.communication_load, self.estimated_seconds
         lines = [

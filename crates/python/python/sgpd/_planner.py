@@ -4,11 +4,13 @@ import json
 from collections.abc import Sequence
 
 from . import _native
+from ._floats import standard_floats
 from ._options import Precision, check_options
 from ._plan import Plan
 from ._values import Size, StrPath, count, optional, size, triple
 
 
+@standard_floats
 def plan(
     *,
     shape: Sequence[int] | None = None,

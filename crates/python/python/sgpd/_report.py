@@ -53,6 +53,10 @@ class Report:
     """Whether there is a product. Every product is verified."""
     error_bound: float
     """Bounds every entry's absolute error: 0 when exact, infinite when there is no product."""
+    mended_entries: int = 0
+    """Entries that the master computed again, because fixed point could not hold them."""
+    doubtful_entries: int = 0
+    """Entries that may miss the entrywise tolerance. A notice then names the remedy."""
     seconds: Seconds
     """Where the time went."""
     rejected: list[str]

@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 from . import _native
+from ._floats import standard_floats
 from ._logging import start_logging
 from ._values import (
     Duration,
@@ -45,6 +46,7 @@ class Worker:
         OSError: The system refused the address.
     """
 
+    @standard_floats
     def __init__(
         self,
         listen: str = "127.0.0.1:0",

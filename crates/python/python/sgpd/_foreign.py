@@ -1,0 +1,217 @@
+"""Finds what an object means beyond its plain numbers, and honours that or refuses it.
+
+`numpy.asarray` drops masks, units and fields without a word. So each wrapper is opened here first,
+by the attributes that its library documents: none of those libraries is imported.
+"""
+
+import array
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+# Beyond this, a value has too many dimensions or contains itself, and NumPy says so.
+_DEPTH = 8
+_PLAIN = {int, float, bool, complex, str, bytes, bytearray, memoryview, range, array.array}
+_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
+_ARITHMETIC = ("__array_ufunc__", "__matmul__", "__mul__", "__add__")
+
+
+@dataclass
+class Plain:
+    """A value that NumPy can convert without loss, and what is to be honoured beside it."""
+
+    value: Any = field(repr=False)
+    prime: int | None = None
+    """The order of the field that the entries lie in."""
+    labels: tuple[Any, ...] = field(default=(), repr=False)
+    """For each axis, its labels or None."""
+
+
+def unwrap(name: str, value: object) -> Plain:
+    """Computes what is lazy, and refuses masked entries, units and unknown arithmetic."""
+    opener = _Opener(name)
+    value, labels = opener.open(value, 0)
+    return Plain(value, opener.prime, labels)
+
+
+def common_modulus(a: Plain, b: Plain, given: int | None) -> int | None:
+    """The modulus that the operands' fields and the option agree on."""
+    if a.prime and b.prime and a.prime != b.prime:
+        raise ValueError(f"A is over GF({a.prime}) and B over GF({b.prime}); use one field")
+    prime = a.prime or b.prime
+    if prime and given not in (None, prime):
+        raise ValueError(
+            f"{'A' if a.prime else 'B'} is over GF({prime}), but modulus is {given}; leave out "
+            "modulus, or pass numpy.asarray(x) to multiply its entries as integers"
+        )
+    return prime or given
+
+
+class _Opener:
+    """Opens one operand, and everything inside it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.prime: int | None = None
+
+    def open(self, value: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
+        """The plain value, and its labels."""
+        kind = type(value)
+        if _is_plain(kind) or depth > _DEPTH:
+            return value, ()
+        if hasattr(kind, "nnz"):
+            raise TypeError(f"{self.name} is a sparse matrix; make it dense, as with .toarray()")
+        # These two offer their columns and their metadata as attributes, so they come first.
+        if hasattr(kind, "dims") and hasattr(kind, "attrs") and hasattr(kind, "data"):
+            return self._open_xarray(value, depth)
+        if hasattr(kind, "iloc") and not hasattr(kind, "compute"):
+            return self._open_pandas(value, depth), tuple(value.axes)
+        if hasattr(kind, "__dask_graph__") and hasattr(kind, "dask"):
+            # Joining the chunks keeps their masks, but not every other meaning.
+            if isinstance(meta := getattr(value, "_meta", None), np.ndarray):
+                self._field(meta)
+                self._units(meta)
+            return self.open(value.compute(), depth + 1)
+
+        known = [self._field(value), self._units(value), self._mask(value)]
+        if isinstance(value, np.ndarray | int | float):
+            if not any(known):
+                self._arithmetic(kind)
+            if isinstance(value, np.ndarray):
+                return self._open_objects(np.asarray(value), depth), ()
+            return value, ()
+        if any(hasattr(value, protocol) for protocol in _PROTOCOLS):
+            self._look_inside(value, depth)
+            columns = getattr(value, "column_names", getattr(value, "columns", None))
+            labels = (None, columns) if isinstance(columns, list) else ()
+            return self.open(np.asanyarray(value), depth + 1)[0], labels
+        return self._open_sequence(value, depth) if _is_sequence(value) else (value, ())
+
+    def _open_sequence(self, items: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
+        if all(map(_is_plain, set(map(type, items)))):
+            return items, ()
+        opened = [self.open(item, depth + 1) for item in items]
+        rows = [list(labels[0]) for _, labels in opened if labels and labels[0] is not None]
+        for row in rows:
+            if row != rows[0] and set(row) == set(rows[0]):
+                raise ValueError(
+                    f"the rows of {self.name} have the same labels in different orders; join them "
+                    "with pandas.DataFrame(rows), or pass their .values to ignore the labels"
+                )
+        alike = len(rows) == len(opened) and all(row == rows[0] for row in rows)
+        return [item for item, _ in opened], (None, rows[0]) if alike else ()
+
+    def _open_objects(self, entries: Any, depth: int) -> Any:
+        if entries.dtype != object or all(map(_is_plain, set(map(type, entries.flat)))):
+            return entries
+        opened = np.empty(entries.shape, object)
+        for index, entry in np.ndenumerate(entries):
+            opened[index] = self.open(entry, depth + 1)[0]
+        return opened
+
+    def _open_pandas(self, table: Any, depth: int) -> Any:
+        """Checks the columns, which stay in their frame for the sake of their types."""
+        dtypes = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+        for dtype in dtypes:
+            if hasattr(dtype, "units"):
+                self._units(dtype)
+        # pandas keeps an array's subclass, block by block, but `values` may join the blocks.
+        blocks = getattr(getattr(table, "_mgr", None), "blocks", ())
+        for values in [block.values for block in blocks] or [table.values]:
+            if isinstance(values, np.ndarray):
+                self.open(values, depth + 1)
+        return table
+
+    def _open_xarray(self, value: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
+        data, attrs = self.open(value.data, depth + 1)[0], value.attrs
+        undecoded = [key for key in ("scale_factor", "add_offset") if key in attrs]
+        for key in ("_FillValue", "missing_value"):
+            if attrs.get(key) is not None and np.isin(data, attrs[key]).any():
+                undecoded.append(key)
+        if undecoded:
+            raise ValueError(
+                f"{self.name} holds packed or masked values, as its {undecoded[0]} says; decode "
+                "it with xarray.decode_cf, and fill what is missing"
+            )
+        indexes = getattr(value, "indexes", {})
+        return data, tuple(indexes.get(dim) for dim in value.dims)
+
+    def _look_inside(self, wrapper: Any, depth: int) -> None:
+        """Checks the array that an unknown wrapper holds, which `__array__` may strip."""
+        held = getattr(wrapper, "__dict__", {})
+        for key in ("data", "array", "values", "value"):
+            for inner in (held.get(key), held.get(f"_{key}")):
+                if type(inner) is not np.ndarray and hasattr(inner, "__array__"):
+                    self.open(inner, depth + 1)
+
+    def _field(self, value: Any) -> bool:
+        """Takes note of a finite field, as galois describes one on its array classes."""
+        kind = type(value)
+        prime, degree = getattr(kind, "characteristic", None), getattr(kind, "degree", None)
+        if not (isinstance(prime, int) and isinstance(degree, int)):
+            return False
+        if degree != 1:
+            raise TypeError(
+                f"{self.name} is over the extension field GF({prime}^{degree}), whose product is "
+                "not that of integers; only prime fields can be multiplied"
+            )
+        if prime > 2**64:
+            raise ValueError(f"{self.name} is over GF({prime}); a field's order can be up to 2^64")
+        if self.prime not in (None, prime):
+            raise ValueError(f"{self.name} mixes GF({self.prime}) and GF({prime}); use one field")
+        self.prime = prime
+        return True
+
+    def _units(self, value: Any) -> bool:
+        """Refuses any unit but a plain 1, since the product could not carry it."""
+        for key in ("dimensionality", "units", "unit"):
+            unit = getattr(value, key, NotImplemented)
+            # pint's dimensionality hides a per cent, and the units of `quantities` are an array.
+            skip = key == "dimensionality" and not isinstance(value, np.ndarray)
+            if unit is NotImplemented or callable(unit) or skip:
+                continue
+            if unit is not None and str(unit) not in ("", "dimensionless"):
+                raise TypeError(
+                    f"{self.name} has units ({unit}, in a {type(value).__name__}), which the "
+                    "product would lose; pass the plain numbers, as with .magnitude or .value"
+                )
+            return True
+        return False
+
+    def _mask(self, value: Any) -> bool:
+        """Refuses masked entries, whatever lies under them."""
+        mask = getattr(value, "mask", None)
+        if not (isinstance(mask, bool) or hasattr(mask, "any")):
+            return False
+        # A structured mask belongs to an array that is refused for its type.
+        if np.asarray(mask).dtype.names is None and np.any(mask):
+            raise ValueError(f"{self.name} has masked entries; replace them, as with .filled(0)")
+        return True
+
+    def _arithmetic(self, kind: type) -> None:
+        """Refuses a subclass of an array or a number that adds or multiplies in its own way."""
+        for base in kind.__mro__:
+            is_standard = base.__module__.partition(".")[0] in ("builtins", "numpy")
+            if not is_standard and any(method in vars(base) for method in _ARITHMETIC):
+                raise TypeError(
+                    f"{self.name} holds a {kind.__name__}, which has arithmetic of its own; if "
+                    "its plain numbers are meant, convert it with numpy.asarray, int or float"
+                )
+
+
+def _is_plain(kind: type) -> bool:
+    return kind in _PLAIN or (issubclass(kind, np.generic) and kind.__module__ == "numpy")
+
+
+def _is_sequence(value: Any) -> bool:
+    """Whether NumPy would read `value` item by item."""
+    kind = type(value)
+    if isinstance(value, Mapping | str | bytes):
+        return False
+    try:
+        memoryview(value).release()
+    except TypeError:
+        return hasattr(kind, "__len__") and hasattr(kind, "__getitem__")
+    return False
