@@ -3,27 +3,28 @@
 use std::{fs, io, net::SocketAddr, path::PathBuf, sync::Arc, thread, time::Duration};
 
 use sgpd_kernel::Kernel;
-use sgpd_net::{Acceptor, Credentials, available_memory, format_size, is_loopback};
+use sgpd_net::{Renewing, Role, available_memory, format_size, is_loopback};
 use tokio::net::{TcpListener, lookup_host};
-use tonic_health::{ServingStatus, server::HealthReporter};
 use tracing::{info, warn};
 
-use crate::{Delay, Error, Worker, server, service::Shared};
+use crate::{
+    delay::Delay,
+    error::Error,
+    readiness::Readiness,
+    server,
+    settings::{LONGEST, Settings},
+    shared::{Limits, Shared},
+    store::Folder,
+    worker::Worker,
+};
 
 const MOST_THREADS: usize = 4096;
-/// Longer timeouts are cut to this, so that no deadline overflows.
-const LONGEST: Duration = Duration::from_secs(365 * 86_400);
 
-/// What jobs and connections consult.
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub kernel: Kernel,
-    pub delay: Delay,
-    pub fail_rate: f64,
-    pub corrupt_rate: f64,
-    pub dump_shares: Option<PathBuf>,
-    pub stall_timeout: Duration,
-    pub drain_timeout: Duration,
+impl Worker {
+    /// The default settings, to change and then [`start`](Builder::start).
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
 }
 
 /// The settings of a [`Worker`].
@@ -34,6 +35,8 @@ pub struct Builder {
     metrics: Option<String>,
     threads: Option<usize>,
     max_memory: Option<u64>,
+    store_dir: Option<PathBuf>,
+    max_stored: Option<u64>,
     tls_dir: Option<PathBuf>,
     insecure: bool,
     settings: Settings,
@@ -46,17 +49,11 @@ impl Default for Builder {
             metrics: None,
             threads: None,
             max_memory: None,
+            store_dir: None,
+            max_stored: None,
             tls_dir: None,
             insecure: false,
-            settings: Settings {
-                kernel: Kernel::auto(),
-                delay: Delay::default(),
-                fail_rate: 0.0,
-                corrupt_rate: 0.0,
-                dump_shares: None,
-                stall_timeout: Duration::from_secs(120),
-                drain_timeout: Duration::from_secs(25),
-            },
+            settings: Settings::default(),
         }
     }
 }
@@ -74,9 +71,24 @@ impl Builder {
         self
     }
 
-    /// Bytes for all jobs together. The default is 3/4 of the machine's or the container's memory.
+    /// Bytes for all jobs and the shares in memory together. The default is 3/4 of the machine's or
+    /// the container's memory.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.max_memory = Some(bytes);
+        self
+    }
+
+    /// Keeps stored shares and the worker's id in this folder, which is created if need be. By
+    /// default they are in memory, and end with the worker.
+    pub fn store_dir(mut self, dir: PathBuf) -> Self {
+        self.store_dir = Some(dir);
+        self
+    }
+
+    /// Bytes for all stored shares together. By default only the disk limits them, or without a
+    /// folder 3/4 of [`max_memory`](Self::max_memory).
+    pub fn max_stored(mut self, bytes: u64) -> Self {
+        self.max_stored = Some(bytes);
         self
     }
 
@@ -86,7 +98,7 @@ impl Builder {
         self
     }
 
-    /// Requires mutual TLS, with the credentials in this folder.
+    /// Requires mutual TLS, with the credentials in this folder. They may be renewed in place.
     pub fn tls_dir(mut self, dir: PathBuf) -> Self {
         self.tls_dir = Some(dir);
         self
@@ -116,13 +128,13 @@ impl Builder {
         self
     }
 
-    /// Saves every pair of matrices received in this folder, as `.npy` files.
+    /// Saves every matrix received or expanded from a seed in this folder, as `.npy` files.
     pub fn dump_shares(mut self, dir: PathBuf) -> Self {
         self.settings.dump_shares = Some(dir);
         self
     }
 
-    /// Serves `/metrics` and `/healthz` over plain HTTP at `HOST:PORT`.
+    /// Serves `/metrics`, `/healthz` and `/readyz` over plain HTTP at `HOST:PORT`.
     pub fn metrics(mut self, address: impl Into<String>) -> Self {
         self.metrics = Some(address.into());
         self
@@ -143,8 +155,8 @@ impl Builder {
     /// Starts serving on the current tokio runtime.
     pub async fn start(self) -> Result<Worker, Error> {
         self.check()?;
-        let credentials = self.tls_dir.as_deref().map(Credentials::load).transpose()?;
-        credentials.as_ref().map(Credentials::check_worker).transpose()?;
+        let credentials = self.tls_dir.as_deref().map(|dir| Renewing::load(dir, Role::Worker));
+        let credentials = credentials.transpose()?;
         let tls = credentials.is_some();
         let addresses = resolve(&self.listen).await?;
         let exposed = !tls && !addresses.iter().all(|address| is_loopback(address.ip()));
@@ -154,6 +166,10 @@ impl Builder {
         if let Some(dir) = &self.settings.dump_shares {
             fs::create_dir_all(dir).map_err(|error| Error::Dump(dir.clone(), error))?;
         }
+        let folder = match self.store_dir {
+            Some(dir) => Some(open_folder(dir).await?),
+            None => None,
+        };
         let (listener, address) = bind(&self.listen, &addresses).await?;
         let (scrapes, metrics_address) = match &self.metrics {
             Some(name) => Some(bind(name, &resolve(name).await?).await?),
@@ -165,19 +181,28 @@ impl Builder {
         let threads = self.threads.unwrap_or_else(cores);
         // The rest is for buffers, stacks and the system.
         let max_memory = self.max_memory.unwrap_or_else(|| available_memory().div_ceil(4) * 3);
-        let shared = Arc::new(Shared::new(self.settings, threads as u32, max_memory));
-        let health = HealthReporter::new();
-        let routes = server::routes(&shared, &health)?;
-        let worker = Worker { shared: shared.clone(), health, address, metrics_address };
-        worker.report(ServingStatus::Serving).await;
-        let acceptor = Acceptor::new(credentials);
-        shared.tasks.spawn(server::serve_grpc(shared.clone(), listener, acceptor, routes));
+        let max_stored = self.max_stored.unwrap_or(u64::MAX);
+        let limits = Limits { threads: threads as u32, max_memory, max_stored };
+        let shared = Arc::new(Shared::new(self.settings, limits, folder));
+        let readiness = Arc::new(Readiness::new(credentials, shared.draining.clone()));
+        let routes = server::routes(&shared, &readiness.health)?;
+        let worker = Worker {
+            shared: shared.clone(),
+            readiness: readiness.clone(),
+            address,
+            metrics_address,
+        };
+        readiness.publish().await;
+        let tasks = &shared.tasks;
+        tasks.spawn(server::serve_grpc(shared.clone(), readiness.clone(), listener, routes));
         if let Some(listener) = scrapes {
-            shared.tasks.spawn(server::serve_metrics(shared.clone(), listener));
+            tasks.spawn(server::serve_metrics(shared.clone(), readiness.clone(), listener));
         }
+        tasks.spawn(readiness.watch());
 
-        let (kernel, max_memory) = (&shared.hello.kernel, format_size(max_memory));
-        info!(%address, tls, kernel, threads, max_memory, "serving");
+        let (kernel, max_memory) = (shared.settings.kernel.name(), format_size(max_memory));
+        let shares = shared.metrics.stored.shares.get();
+        info!(%address, tls, kernel, threads, max_memory, shares, "serving");
         if exposed {
             warn!("serving plain text beyond loopback: anyone who can connect may use this worker");
         }
@@ -196,6 +221,12 @@ impl Builder {
         ];
         rules.into_iter().try_for_each(|(met, rule)| met.then_some(()).ok_or(Error::Setting(rule)))
     }
+}
+
+async fn open_folder(dir: PathBuf) -> Result<Folder, Error> {
+    let path = dir.clone();
+    let opened = tokio::task::spawn_blocking(move || Folder::open(&path)).await;
+    opened.unwrap_or_else(|error| Err(Error::StoreDir(dir, error.into())))
 }
 
 async fn resolve(name: &str) -> Result<Vec<SocketAddr>, Error> {

@@ -1,7 +1,8 @@
 //! How a job ends.
 
-use std::time::Duration;
+use std::{io, time::Duration};
 
+use sgpd_kernel::OutOfMemory;
 use tonic::{Code, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,10 +16,16 @@ pub(crate) enum Outcome {
     /// By `--fail-rate`.
     Dropped,
     Failed,
+    /// No share has that name.
+    Missing,
+    /// The share's file is of no use.
+    Damaged,
+    /// There is no room for the share.
+    Full,
 }
 
 impl Outcome {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 10] = [
         Self::Done,
         Self::Cancelled,
         Self::Invalid,
@@ -26,6 +33,9 @@ impl Outcome {
         Self::Stalled,
         Self::Dropped,
         Self::Failed,
+        Self::Missing,
+        Self::Damaged,
+        Self::Full,
     ];
 
     pub fn name(self) -> &'static str {
@@ -37,12 +47,15 @@ impl Outcome {
             Self::Stalled => "stalled",
             Self::Dropped => "dropped",
             Self::Failed => "failed",
+            Self::Missing => "missing",
+            Self::Damaged => "damaged",
+            Self::Full => "full",
         }
     }
 }
 
-/// An end without a product. The sentence goes to the caller and the log, so it holds no entry.
-#[derive(Debug)]
+/// An end in an error. The sentence goes to the caller and the log, so it holds no entry or name.
+#[derive(Clone, Debug)]
 pub(crate) struct Failure {
     pub outcome: Outcome,
     code: Code,
@@ -75,13 +88,37 @@ impl Failure {
         Self::new(Outcome::Stalled, Code::DeadlineExceeded, sentence)
     }
 
-    pub fn out_of_memory() -> Self {
-        let sentence = "the system refused the memory; lower the worker's --max-memory";
-        Self::new(Outcome::Failed, Code::ResourceExhausted, sentence)
+    /// A write to the folder of shares has failed.
+    pub fn disk(error: io::Error) -> Self {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge) {
+            let sentence = format!(
+                "the worker's disk is full: {error}; drop other operands, or make room in its \
+                 --store-dir"
+            );
+            return Self::new(Outcome::Full, Code::ResourceExhausted, sentence);
+        }
+        Self::internal(format!("cannot write to the disk: {error}; check the worker's --store-dir"))
     }
 
     pub fn internal(sentence: impl Into<String>) -> Self {
         Self::new(Outcome::Failed, Code::Internal, sentence)
+    }
+}
+
+impl From<OutOfMemory> for Failure {
+    fn from(_: OutOfMemory) -> Self {
+        let sentence = "the system refused the memory; lower the worker's --max-memory";
+        Self::new(Outcome::Failed, Code::ResourceExhausted, sentence)
+    }
+}
+
+impl From<sgpd_kernel::Error> for Failure {
+    fn from(error: sgpd_kernel::Error) -> Self {
+        match error {
+            sgpd_kernel::Error::OutOfMemory => OutOfMemory.into(),
+            _ => Self::internal(error.to_string()),
+        }
     }
 }
 

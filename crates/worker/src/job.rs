@@ -1,72 +1,63 @@
-//! One product, from its header to its last chunk.
+//! One task, from its order to its last reply.
 
-use std::{
-    error::Error as _,
-    pin::pin,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::sync::atomic::Ordering::Relaxed;
 
-use bytes::Bytes;
-use sgpd_kernel::{Control, Words};
+use sgpd_kernel::Words;
 use sgpd_net::printable;
 use sgpd_proto::{
-    Admitted, CHUNK_WORDS, MultiplyRequest, Progress, multiply_request, multiply_response::Part,
+    Admitted, Header,
+    store::{Holding, Task, request, response::Part},
 };
-use tokio::time::{Instant, sleep, timeout};
-use tonic::{Code, Status, Streaming};
+use tokio::time::{Instant, sleep};
+use tonic::{Code, Status};
 use tracing::{Span, debug, info, warn};
 
 use crate::{
-    budget::Reservation,
-    dump,
+    admission::{Admission, Share, admit},
+    call::Call,
+    draft::Draft,
     failure::{Failure, Outcome},
+    inbox::Inbox,
     metrics::Raised,
-    outbox::Outbox,
-    service::Shared,
-    upload::{Operands, Order, Upload},
+    operands::Operands,
+    order::{Order, check_caller},
+    shared::Shared,
+    store::Key,
+    upload::{Piece, Upload},
 };
 
-const TICK: Duration = Duration::from_millis(100);
-
-type Requests = Streaming<MultiplyRequest>;
-
 /// Serves one call. The current span takes the job's id.
-pub(crate) async fn run(shared: Arc<Shared>, mut requests: Requests, outbox: Outbox) {
+pub(crate) async fn run(call: Call, inbox: Inbox) {
     let started = Instant::now();
-    let job = Job { shared: &shared, outbox: &outbox, reports: AtomicU64::new(0) };
+    let mut job = Job { call: &call, inbox };
     let result = tokio::select! {
         biased;
-        result = job.serve(&mut requests) => result,
-        () = outbox.closed() => Err(Failure::cancelled()),
+        result = job.serve() => result,
+        () = call.outbox.closed() => Err(Failure::cancelled()),
     };
     let seconds = started.elapsed().as_micros() as f64 / 1e6;
-    let ending = result.as_ref().map_or_else(|failure| failure.outcome, |()| Outcome::Done);
+    let ending = result.as_ref().map_or_else(|failure| failure.outcome, |_| Outcome::Done);
     let outcome = ending.name();
     match &result {
-        Ok(()) => info!(outcome, seconds, "sent the product"),
+        Ok(deed) => info!(outcome, seconds, "{deed}"),
         Err(failure) if matches!(ending, Outcome::Cancelled | Outcome::Dropped) => {
             info!(outcome, seconds, "{}", failure.sentence);
         }
         Err(failure) => warn!(outcome, seconds, "{}", failure.sentence),
     }
-    shared.metrics.jobs(ending).inc();
-    outbox.finish(result.map_err(Status::from));
+    call.shared.metrics.jobs(ending).inc();
+    call.outbox.finish(result.map(drop).map_err(Status::from));
 }
 
 struct Job<'a> {
-    shared: &'a Arc<Shared>,
-    outbox: &'a Outbox,
-    reports: AtomicU64,
+    call: &'a Call,
+    inbox: Inbox,
 }
 
 /// The answer. Its memory stays reserved for as long as any chunk of it is alive.
 struct Product {
     words: Words,
-    _reservation: Reservation,
+    _admission: Admission,
 }
 
 impl AsRef<[u8]> for Product {
@@ -75,187 +66,167 @@ impl AsRef<[u8]> for Product {
     }
 }
 
-struct CancelOnDrop(Arc<Control>);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
-}
-
 impl Job<'_> {
-    async fn serve(&self, requests: &mut Requests) -> Result<(), Failure> {
-        let Shared { settings, metrics, hello, .. } = &**self.shared;
-        self.outbox.send(Part::Hello(hello.clone())).await?;
-        let order = self.order(requests).await?;
-        let reservation = self.queue(order).await;
-        let _running = Raised::by(&metrics.running, 1);
-        let operands = self.upload(order, requests).await?;
-        let mut product = self.compute(operands, reservation).await?;
-
-        let delay = settings.delay.sample();
-        if !delay.is_zero() {
-            sleep(delay).await;
+    /// Returns what it did, for the log.
+    async fn serve(&mut self) -> Result<&'static str, Failure> {
+        self.call.send(Part::Hello(self.call.shared.hello())).await?;
+        let (task, header) = self.opening().await?;
+        let order = || Order::check(task, &header);
+        match task {
+            Task::Product => self.multiply(order()?, None).await.map(|()| "sent the product"),
+            Task::Query => {
+                let (order, key) = (order()?, self.key().await?);
+                self.multiply(order, Some(key)).await.map(|()| "answered a query")
+            }
+            Task::Store => self.store(order()?).await.map(|()| "stored a share"),
+            Task::Check => self.each_name(task).await.map(|()| "checked shares"),
+            Task::Drop => self.each_name(task).await.map(|()| "dropped shares"),
+            Task::Unspecified => {
+                Err(Failure::invalid("the order has no task that this release knows; set one"))
+            }
         }
-        if rand::random_bool(settings.fail_rate) {
-            let sentence = "it dropped the answer, as its --fail-rate asks";
-            return Err(Failure::new(Outcome::Dropped, Code::Aborted, sentence));
-        }
-        if rand::random_bool(settings.corrupt_rate) && !product.words.is_empty() {
-            let index = rand::random_range(0..product.words.len());
-            let error = rand::random_range(1..order.modulus.get());
-            product.words[index] = order.modulus.add(product.words[index], error);
-            info!("falsified the answer, as --corrupt-rate asks");
-        }
-        self.download(product).await.inspect_err(|_| self.outbox.retract())
     }
 
-    async fn order(&self, requests: &mut Requests) -> Result<Order, Failure> {
-        let first = self.promptly("upload", next(requests)).await?;
-        let first =
-            first.ok_or_else(|| Failure::cut_short("the stream ended before the header"))?;
-        let Some(multiply_request::Part::Header(header)) = first.part else {
-            return Err(Failure::invalid("the first message must be the header"));
+    async fn opening(&mut self) -> Result<(Task, Header), Failure> {
+        let opening = self.inbox.opening();
+        let first = self.call.receive(self.inbox.next()).await?;
+        let first = first
+            .ok_or_else(|| Failure::cut_short(format!("the stream ended before the {opening}")))?;
+        let request::Part::Order(order) = first else {
+            return Err(Failure::invalid(format!("the first message must be the {opening}")));
         };
+        let task = order.task();
+        let header = order.header.ok_or_else(|| Failure::invalid("the order has no header"))?;
         Span::current().record("job_id", printable(&header.job_id));
-        debug!(header.rows, header.inner, header.cols, header.modulus, "received a header");
-        Order::check(&header, self.shared.hello.max_memory)
+        debug!(?task, header.rows, header.inner, header.cols, header.modulus, "received a header");
+        check_caller(&header).map(|()| (task, header))
     }
 
-    /// The line moves whenever any job does.
-    async fn queue(&self, order: Order) -> Reservation {
-        let Shared { metrics, budget, kernel_steps, .. } = &**self.shared;
-        let _queued = Raised::by(&metrics.queued, 1);
-        let activity = || metrics.received.get() + metrics.sent.get() + kernel_steps.load(Relaxed);
-        self.reporting(budget.reserve(order.memory), activity).await
+    async fn next_key(&mut self) -> Result<Option<Key>, Failure> {
+        match self.call.receive(self.inbox.next()).await? {
+            Some(request::Part::Name(name)) => Key::of(&name).map(Some),
+            Some(_) => Err(Failure::invalid("a name must come next")),
+            None => Ok(None),
+        }
     }
 
-    async fn upload(&self, order: Order, requests: &mut Requests) -> Result<Operands, Failure> {
-        let mut upload = Upload::new(order)?;
-        self.promptly("download", self.outbox.send(Part::Admitted(Admitted {}))).await?;
-        let received = AtomicU64::new(0);
+    async fn key(&mut self) -> Result<Key, Failure> {
+        self.next_key().await?.ok_or_else(|| Failure::cut_short("the stream ended before the name"))
+    }
+
+    /// A product, or with a key a query.
+    async fn multiply(&mut self, order: Order, key: Option<Key>) -> Result<(), Failure> {
+        let call = self.call;
+        let admission = self.queue(order, key.map_or(Share::None, Share::Stored)).await?;
+        let _running = Raised::by(&call.shared.metrics.running, 1);
+        let mut operands = Operands::new(order)?;
+        call.send(Part::Admitted(Admitted {})).await?;
+        let mut upload = Upload::new(order);
         let gather = async {
-            while let Some(bytes) = self.promptly("upload", advance(&mut upload, requests)).await? {
-                received.fetch_add(bytes, Relaxed);
-                self.shared.metrics.received.inc_by(bytes);
+            while let Some(piece) = self.piece(&mut upload).await? {
+                operands.put(piece)?;
             }
-            upload.finish()
+            Ok::<_, Failure>(())
         };
-        self.reporting(gather, || received.load(Relaxed)).await
-    }
-
-    async fn compute(
-        &self,
-        operands: Operands,
-        reservation: Reservation,
-    ) -> Result<Product, Failure> {
-        let control = CancelOnDrop(Arc::default());
-        // The thread owns the reservation, which thus outlasts the kernel even if the job does not.
-        let thread = tokio::task::spawn_blocking({
-            let (shared, control, span) = (self.shared.clone(), control.0.clone(), Span::current());
-            move || {
-                let words = span.in_scope(|| multiply(&shared, operands, &control))?;
-                Ok(Product { words, _reservation: reservation })
-            }
+        call.reporting(gather, || arrivals(call)).await?;
+        // The thread owns the memory, which thus outlasts the kernel even if the job does not.
+        let product = call.blocking(move |shared, pace| {
+            let share = key.zip(admission.share.as_deref());
+            let load = |(key, share)| shared.store.load(key, order.form(), share, pace.work);
+            let words = operands.multiply(shared, share.map(load).transpose()?, pace)?;
+            Ok(Product { words, _admission: admission })
         });
-        // Jobs share the threads, so a step of any kernel brings this one nearer.
-        let mut counted = 0;
-        let steps = || {
-            let fresh = control.0.steps() - counted;
-            counted += fresh;
-            self.shared.kernel_steps.fetch_add(fresh, Relaxed) + fresh
+        let mut product = product.await?;
+        misbehave(&call.shared, order, &mut product.words).await?;
+        call.download(product).await
+    }
+
+    async fn store(&mut self, order: Order) -> Result<(), Failure> {
+        let call = self.call;
+        let claim = call.shared.store.claim(self.key().await?, order.form())?;
+        let admission = self.queue(order, Share::New).await?;
+        let _running = Raised::by(&call.shared.metrics.running, 1);
+        let mut draft =
+            call.blocking(move |shared, _| Draft::new(shared, order, claim, admission)).await?;
+        call.send(Part::Admitted(Admitted {})).await?;
+        let mut upload = Upload::new(order);
+        let gather = async {
+            while let Some(piece) = self.piece(&mut upload).await? {
+                draft = call.blocking(|_, pace| draft.put(piece, pace).map(|()| draft)).await?;
+            }
+            call.blocking(|_, _| draft.commit()).await
         };
-        let joined = self.reporting(thread, steps).await;
-        joined
-            .unwrap_or_else(|_| Err(Failure::internal("the kernel crashed; try --kernel portable")))
+        call.reporting(gather, || arrivals(call)).await
     }
 
-    async fn download(&self, product: Product) -> Result<(), Failure> {
-        let mut rest = Bytes::from_owner(product);
-        while !rest.is_empty() {
-            let bytes = rest.len().min(CHUNK_WORDS * size_of::<u64>());
-            self.promptly("download", self.outbox.send(Part::Product(rest.split_to(bytes))))
-                .await?;
-            self.shared.metrics.sent.inc_by(bytes as u64);
+    /// A CHECK or a DROP.
+    async fn each_name(&mut self, task: Task) -> Result<(), Failure> {
+        while let Some(key) = self.next_key().await? {
+            let state = self.call.blocking(move |shared, pace| match task {
+                Task::Drop => shared.store.remove(key),
+                _ => shared.store.check(key, pace),
+            });
+            self.call.send(Part::Holding(Holding { state: state.await?.into() })).await?;
         }
-        self.promptly("download", self.outbox.flush()).await
+        Ok(())
     }
 
-    /// Runs a step that depends on the caller.
-    async fn promptly<T>(
-        &self,
-        what: &str,
-        step: impl Future<Output = Result<T, Failure>>,
-    ) -> Result<T, Failure> {
-        let limit = self.shared.settings.stall_timeout;
-        timeout(limit, step).await.unwrap_or_else(|_| Err(Failure::stalled(what, limit)))
+    /// The line moves whenever any job does, and while one sits out its delay.
+    async fn queue(&self, order: Order, share: Share) -> Result<Admission, Failure> {
+        let shared = &*self.call.shared;
+        let Shared { metrics, work, traffic, delaying, .. } = shared;
+        let _queued = Raised::by(&metrics.queued, 1);
+        let mut delays = 0;
+        let activity = || {
+            delays += u64::from(delaying.get() > 0);
+            let bytes = metrics.received.get() + metrics.sent.get() + traffic.load(Relaxed);
+            bytes + work.load(Relaxed) + delays
+        };
+        let admission = self.call.reporting(admit(shared, order, share), activity).await;
+        work.fetch_add(1, Relaxed);
+        admission
     }
 
-    /// Runs `work`, and reports progress on each tick at which `counter` has moved.
-    async fn reporting<T>(
-        &self,
-        work: impl Future<Output = T>,
-        mut counter: impl FnMut() -> u64,
-    ) -> T {
-        let mut work = pin!(work);
-        let mut last = counter();
-        loop {
-            if let Ok(result) = timeout(TICK, &mut work).await {
-                return result;
+    /// The next piece, or `None` once all have come. Empty chunks do not put off the stall timeout.
+    async fn piece(&mut self, upload: &mut Upload) -> Result<Option<Piece>, Failure> {
+        let Self { call, inbox } = self;
+        let step = async {
+            while let Some(part) = inbox.next().await? {
+                let piece = upload.accept(part)?;
+                if piece.bytes() > 0 {
+                    call.shared.metrics.received.inc_by(piece.bytes());
+                    call.received.fetch_add(piece.bytes(), Relaxed);
+                    return Ok(Some(piece));
+                }
             }
-            let now = counter();
-            if std::mem::replace(&mut last, now) != now {
-                let steps = self.reports.fetch_add(1, Relaxed) + 1;
-                self.outbox.offer(Part::Progress(Progress { steps }));
-            }
-        }
+            upload.finish().map(|()| None)
+        };
+        call.receive(step).await
     }
 }
 
-/// Reads until some words have come, so that empty chunks do not put off the stall timeout.
-async fn advance(upload: &mut Upload, requests: &mut Requests) -> Result<Option<u64>, Failure> {
-    while let Some(request) = next(requests).await? {
-        tokio::task::coop::consume_budget().await;
-        let bytes = upload.push(request.part)?;
-        if bytes > 0 {
-            return Ok(Some(bytes as u64));
-        }
-    }
-    Ok(None)
+/// Grows with the upload, also while a chunk is on its way.
+fn arrivals(call: &Call) -> u64 {
+    call.received.load(Relaxed) + call.link.bulk_in.load(Relaxed)
 }
 
-async fn next(requests: &mut Requests) -> Result<Option<MultiplyRequest>, Failure> {
-    // The decoder's own words could quote the bytes, so they are not passed on.
-    requests.message().await.map_err(|status| match status.code() {
-        _ if status.source().is_some() => Failure::cancelled(),
-        Code::OutOfRange => Failure::invalid("a message is too long; send at most 1MiB at once"),
-        _ => Failure::invalid("a message is cut off, or is not a MultiplyRequest"),
-    })
-}
-
-/// Blocks until the kernel has stopped.
-fn multiply(shared: &Shared, operands: Operands, control: &Control) -> Result<Words, Failure> {
-    if let Some(dir) = &shared.settings.dump_shares {
-        let unique =
-            format!("{}_{:06}", shared.hello.worker_id, shared.dumps.fetch_add(1, Relaxed));
-        dump::save(dir, &unique, &operands).map_err(|error| {
-            Failure::internal(format!("cannot save the shares: {error}; check --dump-shares"))
-        })?;
+/// Delays, drops or falsifies an answer, as the flags for experiments ask.
+async fn misbehave(shared: &Shared, order: Order, answer: &mut [u64]) -> Result<(), Failure> {
+    let settings = &shared.settings;
+    let delay = settings.delay.sample();
+    if !delay.is_zero() {
+        let _delaying = Raised::by(&shared.delaying, 1);
+        sleep(delay).await;
     }
-    let Operands { modulus, shape, a, b } = operands;
-    let mut c = Words::zeroed(shape.rows * shape.cols).map_err(|_| Failure::out_of_memory())?;
-    // With one size zero, the others can be vast at no cost in memory. Nothing may loop over them.
-    if a.is_empty() || b.is_empty() {
-        return Ok(c);
+    if rand::random_bool(settings.fail_rate) {
+        let sentence = "it dropped the answer, as its --fail-rate asks";
+        return Err(Failure::new(Outcome::Dropped, Code::Aborted, sentence));
     }
-    let pool = shared.pool().map_err(|error| {
-        Failure::internal(format!("cannot start threads: {error}; lower the worker's --threads"))
-    })?;
-    let started = Instant::now();
-    match shared.settings.kernel.multiply(&pool, modulus, shape, &a, &b, &mut c, control) {
-        Ok(()) => shared.metrics.compute_seconds.observe(started.elapsed().as_secs_f64()),
-        Err(sgpd_kernel::Error::OutOfMemory) => return Err(Failure::out_of_memory()),
-        Err(error) => return Err(Failure::internal(error.to_string())),
+    if rand::random_bool(settings.corrupt_rate) && !answer.is_empty() {
+        let index = rand::random_range(0..answer.len());
+        let error = rand::random_range(1..order.modulus.get());
+        answer[index] = order.modulus.add(answer[index], error);
+        info!("falsified the answer, as --corrupt-rate asks");
     }
-    Ok(c)
+    Ok(())
 }

@@ -1,4 +1,5 @@
-//! The sgpd worker: a gRPC server that multiplies two matrices modulo a number.
+//! The sgpd worker: a gRPC server that multiplies two matrices modulo a number, and keeps shares
+//! to multiply by again.
 //!
 //! ```
 //! # #[tokio::main]
@@ -13,17 +14,31 @@
 #[cfg(target_endian = "big")]
 compile_error!("sgpd sends words as they lie in memory, and the protocol is little-endian");
 
+mod admission;
 mod budget;
 mod builder;
+mod call;
 mod delay;
+mod draft;
 mod dump;
 mod error;
 mod failure;
+mod inbox;
 mod job;
+mod link;
 mod metrics;
+mod operands;
+mod order;
 mod outbox;
+mod pace;
+mod pages;
+mod partial;
+mod readiness;
 mod server;
 mod service;
+mod settings;
+mod shared;
+mod store;
 mod upload;
 mod worker;
 

@@ -1,6 +1,7 @@
 //! Prometheus metrics. They count jobs, bytes and seconds, and never depend on an entry.
 
-use hyper::{Response, StatusCode, header};
+use std::{fmt, sync::atomic::Ordering::Relaxed};
+
 use prometheus_client::{
     encoding::text::encode,
     metrics::{
@@ -16,8 +17,6 @@ use sgpd_proto::Hello;
 
 use crate::failure::Outcome;
 
-const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-
 pub(crate) struct Metrics {
     registry: Registry,
     jobs: Family<[(&'static str, &'static str); 1], Counter>,
@@ -29,6 +28,15 @@ pub(crate) struct Metrics {
     pub received: Counter,
     pub sent: Counter,
     pub compute_seconds: Histogram,
+    pub stored: StoredGauges,
+    dropped_log_lines: Counter,
+}
+
+#[derive(Clone)]
+pub(crate) struct StoredGauges {
+    pub shares: Gauge,
+    pub bytes: Gauge,
+    pub memory: Gauge,
 }
 
 impl Metrics {
@@ -45,7 +53,8 @@ impl Metrics {
         let r = &mut registry;
         let build = [("version", hello.version.clone()), ("kernel", hello.kernel.clone())];
         r.register("build", "The version and the kernel", Info::new(build));
-        add::<Gauge>(r, "memory_limit_bytes", "Memory for all jobs").set(level(hello.max_memory));
+        add::<Gauge>(r, "memory_limit_bytes", "Memory for jobs and shares")
+            .set(level(hello.max_memory));
         let compute_seconds = Histogram::new(exponential_buckets(0.001, 4.0, 11));
         r.register("compute_seconds", "Time in the kernel", compute_seconds.clone());
         let metrics = Self {
@@ -57,6 +66,12 @@ impl Metrics {
             refused_connections: add(r, "connections_refused", "Callers refused over TLS"),
             received: add(r, "received_bytes", "Bytes of matrices received"),
             sent: add(r, "sent_bytes", "Bytes of products sent"),
+            stored: StoredGauges {
+                shares: add(r, "stored_shares", "Shares that are stored"),
+                bytes: add(r, "stored_bytes", "Bytes of stored shares"),
+                memory: add(r, "stored_memory_bytes", "Memory held by stored shares"),
+            },
+            dropped_log_lines: add(r, "log_lines_dropped", "Log lines that stderr had no room for"),
             compute_seconds,
             registry,
         };
@@ -71,24 +86,11 @@ impl Metrics {
         self.jobs.get_or_create(&[("outcome", outcome.name())]).clone()
     }
 
-    /// Answers an HTTP request for `path`.
-    pub fn page(&self, path: &str, draining: bool) -> Response<String> {
+    /// All of them, as OpenMetrics text.
+    pub fn text(&self) -> Result<String, fmt::Error> {
+        self.dropped_log_lines.inner().fetch_max(sgpd_net::dropped_log_lines(), Relaxed);
         let mut text = String::new();
-        let (status, kind, body) = match path {
-            "/metrics" => match encode(&mut text, &self.registry) {
-                Ok(()) => (StatusCode::OK, OPEN_METRICS, text),
-                Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, "text/plain", error.to_string()),
-            },
-            "/healthz" if draining => {
-                (StatusCode::SERVICE_UNAVAILABLE, "text/plain", "draining\n".into())
-            }
-            "/healthz" => (StatusCode::OK, "text/plain", "ok\n".into()),
-            _ => (StatusCode::NOT_FOUND, "text/plain", "try /metrics or /healthz\n".into()),
-        };
-        let mut response = Response::new(body);
-        *response.status_mut() = status;
-        response.headers_mut().insert(header::CONTENT_TYPE, header::HeaderValue::from_static(kind));
-        response
+        encode(&mut text, &self.registry).map(|()| text)
     }
 }
 

@@ -6,14 +6,15 @@ use std::{
     task::{Context, Poll},
 };
 
-use sgpd_proto::{MultiplyResponse, multiply_response::Part};
+use sgpd_proto::store::response::Part;
 use tokio::sync::{mpsc, watch};
 use tokio_stream::Stream;
 use tonic::Status;
 
 use crate::failure::Failure;
 
-const CAPACITY: usize = 4;
+/// One place is kept for the end.
+const CAPACITY: usize = 5;
 
 /// What the job has said. The end is in the queue too, so that a job that dies cannot pass for done.
 enum Entry {
@@ -30,27 +31,32 @@ pub(crate) struct Outbox {
 }
 
 /// The transport's end.
-pub(crate) struct Replies {
+pub(crate) struct Replies<T> {
+    reply: fn(Part) -> T,
     queue: Arc<Queue>,
     ended: bool,
     /// A drain waits until the transport has taken the last reply.
     _open: watch::Receiver<()>,
 }
 
-pub(crate) fn outbox(open: watch::Receiver<()>) -> (Outbox, Replies) {
+pub(crate) fn outbox<T>(open: watch::Receiver<()>, reply: fn(Part) -> T) -> (Outbox, Replies<T>) {
     let (sender, receiver) = mpsc::channel(CAPACITY);
     let queue = Arc::new(Mutex::new(receiver));
-    (Outbox { sender, queue: Arc::downgrade(&queue) }, Replies { queue, ended: false, _open: open })
+    (
+        Outbox { sender, queue: Arc::downgrade(&queue) },
+        Replies { reply, queue, ended: false, _open: open },
+    )
 }
 
 impl Outbox {
     pub async fn send(&self, part: Part) -> Result<(), Failure> {
-        self.sender.send(Entry::Part(part)).await.map_err(|_| Failure::cancelled())
+        let mut places = self.sender.reserve_many(2).await.map_err(|_| Failure::cancelled())?;
+        places.next().map(|place| place.send(Entry::Part(part))).ok_or_else(Failure::cancelled)
     }
 
     /// Sends `part` unless the caller is behind with reading.
     pub fn offer(&self, part: Part) {
-        if self.sender.capacity() > 1 {
+        if self.sender.capacity() > 2 {
             let _ = self.sender.try_send(Entry::Part(part));
         }
     }
@@ -74,15 +80,12 @@ impl Outbox {
 
     /// Ends the stream without waiting.
     pub fn finish(self, result: Result<(), Status>) {
-        if self.sender.capacity() == 0 {
-            self.retract();
-        }
         let _ = self.sender.try_send(Entry::End(result));
     }
 }
 
-impl Stream for Replies {
-    type Item = Result<MultiplyResponse, Status>;
+impl<T> Stream for Replies<T> {
+    type Item = Result<T, Status>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         if self.ended {
@@ -91,7 +94,7 @@ impl Stream for Replies {
         let entry = std::task::ready!(lock(&self.queue).poll_recv(cx));
         self.ended = !matches!(entry, Some(Entry::Part(_)));
         Poll::Ready(match entry {
-            Some(Entry::Part(part)) => Some(Ok(MultiplyResponse { part: Some(part) })),
+            Some(Entry::Part(part)) => Some(Ok((self.reply)(part))),
             Some(Entry::End(result)) => result.err().map(Err),
             None => Some(Err(Status::unavailable("it was stopped during the job"))),
         })

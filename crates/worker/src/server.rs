@@ -20,7 +20,7 @@ use hyper::{
 };
 use hyper_util::rt::{TokioIo, TokioTimer};
 use sgpd_net::{AcceptError, Acceptor, limits};
-use sgpd_proto::worker_server::WorkerServer;
+use sgpd_proto::{store::store_server::StoreServer, worker_server::WorkerServer};
 use tokio::{
     net::{TcpListener, TcpStream},
     time::{sleep, timeout},
@@ -33,11 +33,19 @@ use tonic_health::{
 use tracing::{debug, warn};
 
 use crate::{
-    Error,
+    call::LOOKS,
+    error::Error,
+    link::{Link, Metered},
     metrics::Raised,
-    service::{Service, Shared},
+    pages::page,
+    readiness::Readiness,
+    service::Service,
+    settings::LONGEST,
+    shared::Shared,
 };
 
+/// Once no job is left, how long a caller that was sent no product has to hang up.
+const FAREWELL: Duration = Duration::from_secs(5);
 /// How long one request for metrics may take.
 const SCRAPE_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -49,7 +57,9 @@ pub(crate) fn routes(shared: &Arc<Shared>, health: &HealthReporter) -> Result<Ro
     };
     let damaged = |error: tonic_reflection::server::Error| Error::Reflection(error.to_string());
     let worker = WorkerServer::new(Service(shared.clone()));
+    let store = StoreServer::new(Service(shared.clone()));
     Ok(Routes::new(worker.max_decoding_message_size(limits::MESSAGE))
+        .add_service(store.max_decoding_message_size(limits::MESSAGE))
         .add_service(HealthServer::new(HealthService::from_health_reporter(health.clone())))
         .add_service(reflection().build_v1().map_err(damaged)?)
         .add_service(reflection().build_v1alpha().map_err(damaged)?)
@@ -58,21 +68,34 @@ pub(crate) fn routes(shared: &Arc<Shared>, health: &HealthReporter) -> Result<Ro
 
 pub(crate) async fn serve_grpc(
     shared: Arc<Shared>,
+    readiness: Arc<Readiness>,
     listener: TcpListener,
-    acceptor: Acceptor,
     routes: Routes,
 ) {
     while let Some((tcp, peer)) = shared.closing.run_until_cancelled(accept(&listener)).await {
-        shared.tasks.spawn(connection(shared.clone(), tcp, peer, acceptor.clone(), routes.clone()));
+        shared.tasks.spawn(connection(
+            shared.clone(),
+            tcp,
+            peer,
+            readiness.acceptor(),
+            routes.clone(),
+        ));
     }
 }
 
-pub(crate) async fn serve_metrics(shared: Arc<Shared>, listener: TcpListener) {
-    while let Some((tcp, _)) = shared.closing.run_until_cancelled(accept(&listener)).await {
-        let state = shared.clone();
+pub(crate) async fn serve_metrics(
+    shared: Arc<Shared>,
+    readiness: Arc<Readiness>,
+    listener: TcpListener,
+) {
+    // Shutting down waits for this port to close too.
+    let _open = shared.listeners.subscribe();
+    // It goes on to the end of a drain, which the last answers may make long.
+    loop {
+        let (tcp, _) = accept(&listener).await;
+        let (state, readiness) = (shared.clone(), readiness.clone());
         let pages = service_fn(move |request: Request<Incoming>| {
-            let page = state.metrics.page(request.uri().path(), state.draining.is_cancelled());
-            ready(Ok::<_, Infallible>(page))
+            ready(Ok::<_, Infallible>(page(request.uri().path(), &state.metrics, &readiness)))
         });
         let scrape =
             http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(tcp), pages);
@@ -105,6 +128,9 @@ async fn connection(
     let _open = shared.connections.subscribe();
     let _shown = Raised::by(&shared.metrics.connections, 1);
     let stall = shared.settings.stall_timeout;
+    // With little unsent, the socket takes bytes as fast as the link does, and shows its progress.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&tcp).set_tcp_notsent_lowat(32 << 10);
     let handshake = shared.closing.run_until_cancelled(timeout(stall, acceptor.accept(tcp)));
     let socket = match handshake.await {
         Some(Ok(Ok(socket))) => socket,
@@ -118,7 +144,11 @@ async fn connection(
     };
 
     let called = AtomicBool::new(false);
-    let service = service_fn(|request: Request<Incoming>| {
+    let link = Arc::new(Link::default());
+    let socket = Metered::new(socket, link.clone(), shared.traffic.clone());
+    let ping_after = stall.min(Duration::from_secs(60));
+    let service = service_fn(|mut request: Request<Incoming>| {
+        request.extensions_mut().insert(link.clone());
         called.store(true, Relaxed);
         routes.clone().call(request)
     });
@@ -133,12 +163,15 @@ async fn connection(
         // A master cancels its stragglers as a matter of course; that is no sign of abuse.
         .max_pending_accept_reset_streams(limits::STREAMS as usize)
         .max_local_error_reset_streams(None)
-        .keep_alive_interval(stall.min(Duration::from_secs(60)))
-        .keep_alive_timeout(stall)
+        .keep_alive_interval(ping_after)
+        // On a slow link a ping waits behind the matrices, so `silence` judges instead.
+        .keep_alive_timeout(LONGEST)
         .serve_connection(TokioIo::new(socket), service);
     // Pings start only after the HTTP/2 preface, so until the first call a deadline stands in.
     let mut served = pin!(served);
     let mut first_call = pin!(sleep(stall));
+    let mut silence = pin!(silence(&link, ping_after + stall));
+    let mut farewell = pin!(async { sleep(FAREWELL).await });
     let mut closing = false;
     loop {
         tokio::select! {
@@ -150,10 +183,25 @@ async fn connection(
                     return debug!(%peer, "dropped a connection that made no call");
                 }
             }
+            () = &mut silence => return debug!(%peer, "dropped a connection that fell silent"),
+            // A product may be in buffers along the way, until the caller hangs up.
+            () = &mut farewell, if closing && !link.answered.load(Relaxed) => return,
             () = shared.closing.cancelled(), if !closing => {
                 closing = true;
                 served.as_mut().graceful_shutdown();
             }
         }
+    }
+}
+
+/// Resolves once, for `limit`, the caller has neither sent a byte nor taken one of a product.
+async fn silence(link: &Link, limit: Duration) {
+    let signs = || link.heard.load(Relaxed) + link.bulk_out.load(Relaxed);
+    let (mut last, mut still) = (signs(), 0);
+    while still < LOOKS {
+        sleep(limit / LOOKS).await;
+        let now = signs();
+        still = if now == last { still + 1 } else { 0 };
+        last = now;
     }
 }

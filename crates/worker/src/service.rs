@@ -1,106 +1,83 @@
-//! The gRPC service, and the state that its jobs share.
+//! The two gRPC services, which start the same jobs.
 
-use std::sync::{Arc, Mutex, PoisonError, atomic::AtomicU64};
+use std::sync::Arc;
 
-use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
-use sgpd_net::Tasks;
-use sgpd_proto::{DescribeRequest, Hello, MultiplyRequest, PROTOCOL_VERSION, worker_server};
-use tokio::sync::watch;
-use tokio_util::sync::CancellationToken;
+use sgpd_proto::{
+    DescribeRequest, Hello, MultiplyRequest, MultiplyResponse, multiply_response,
+    store::{self, response::Part, store_server},
+    worker_server,
+};
 use tonic::{Request, Response, Status, Streaming};
 use tracing::{Instrument, error_span, field::Empty};
 
 use crate::{
-    budget::Budget,
-    builder::Settings,
+    call::Call,
+    inbox::Inbox,
     job,
-    metrics::Metrics,
+    link::Link,
     outbox::{Replies, outbox},
+    shared::Shared,
 };
 
-pub(crate) struct Shared {
-    pub settings: Settings,
-    pub hello: Hello,
-    pub budget: Budget,
-    pub metrics: Metrics,
-    /// The steps of all kernels together.
-    pub kernel_steps: AtomicU64,
-    /// Numbers the files of `--dump-shares`.
-    pub dumps: AtomicU64,
-    pub tasks: Tasks,
-    /// From then on, new jobs are refused.
-    pub draining: CancellationToken,
-    /// From then on, connections are refused and asked to close.
-    pub closing: CancellationToken,
-    /// Each open call, and each open connection, holds a receiver.
-    pub calls: watch::Sender<()>,
-    pub connections: watch::Sender<()>,
-    pool: Mutex<Option<Arc<ThreadPool>>>,
-}
-
-impl Shared {
-    pub fn new(settings: Settings, threads: u32, max_memory: u64) -> Self {
-        let hello = Hello {
-            protocol_version: PROTOCOL_VERSION,
-            worker_id: format!("{:032x}", rand::random::<u128>()),
-            version: env!("CARGO_PKG_VERSION").into(),
-            kernel: settings.kernel.name().into(),
-            threads,
-            max_memory,
-        };
-        let metrics = Metrics::new(&hello);
-        Self {
-            budget: Budget::new(max_memory, metrics.reserved.clone()),
-            settings,
-            hello,
-            metrics,
-            kernel_steps: AtomicU64::new(0),
-            dumps: AtomicU64::new(0),
-            tasks: Tasks::default(),
-            draining: CancellationToken::new(),
-            closing: CancellationToken::new(),
-            calls: watch::Sender::new(()),
-            connections: watch::Sender::new(()),
-            pool: Mutex::new(None),
-        }
-    }
-
-    /// The threads start with the first product, so an idle worker costs next to nothing.
-    pub fn pool(&self) -> Result<Arc<ThreadPool>, ThreadPoolBuildError> {
-        let mut slot = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pool) = &*slot {
-            return Ok(pool.clone());
-        }
-        let pool = ThreadPoolBuilder::new()
-            .num_threads(self.hello.threads as usize)
-            .thread_name(|index| format!("sgpd-kernel-{index}"))
-            .build()?;
-        Ok(slot.insert(pool.into()).clone())
-    }
-}
-
+#[derive(Clone)]
 pub(crate) struct Service(pub Arc<Shared>);
+
+impl Service {
+    fn start<In, Out>(
+        &self,
+        request: Request<In>,
+        inbox: fn(In) -> Inbox,
+        reply: fn(Part) -> Out,
+    ) -> Result<Response<Replies<Out>>, Status> {
+        // Counted before the check, so that a drain either waits for this call or refuses it.
+        let (outbox, replies) = outbox(self.0.calls.subscribe(), reply);
+        if self.0.draining.is_cancelled() {
+            return Err(Status::unavailable("it is shutting down, and takes no new jobs"));
+        }
+        let link = request.extensions().get::<Arc<Link>>().cloned().unwrap_or_default();
+        let job = job::run(Call::new(self.0.clone(), outbox, link), inbox(request.into_inner()));
+        // At the highest level, so that the id is on every line that is logged at all.
+        self.0.tasks.spawn(job.instrument(error_span!("job", job_id = Empty)));
+        Ok(Response::new(replies))
+    }
+}
 
 #[tonic::async_trait]
 impl worker_server::Worker for Service {
-    type MultiplyStream = Replies;
+    type MultiplyStream = Replies<MultiplyResponse>;
 
     async fn multiply(
         &self,
         request: Request<Streaming<MultiplyRequest>>,
-    ) -> Result<Response<Replies>, Status> {
-        // Counted before the check, so that a drain either waits for this call or refuses it.
-        let (outbox, replies) = outbox(self.0.calls.subscribe());
-        if self.0.draining.is_cancelled() {
-            return Err(Status::unavailable("it is shutting down, and takes no new jobs"));
-        }
-        // At the highest level, so that the id is on every line that is logged at all.
-        let span = error_span!("job", job_id = Empty);
-        self.0.tasks.spawn(job::run(self.0.clone(), request.into_inner(), outbox).instrument(span));
-        Ok(Response::new(replies))
+    ) -> Result<Response<Self::MultiplyStream>, Status> {
+        self.start(request, Inbox::Multiply, |part| MultiplyResponse { part: narrow(part) })
     }
 
     async fn describe(&self, _: Request<DescribeRequest>) -> Result<Response<Hello>, Status> {
-        Ok(Response::new(self.0.hello.clone()))
+        Ok(Response::new(self.0.hello()))
+    }
+}
+
+#[tonic::async_trait]
+impl store_server::Store for Service {
+    type RunStream = Replies<store::Response>;
+
+    async fn run(
+        &self,
+        request: Request<Streaming<store::Request>>,
+    ) -> Result<Response<Self::RunStream>, Status> {
+        self.start(request, Inbox::Run, |part| store::Response { part: Some(part) })
+    }
+}
+
+/// A product's replies all have a form in `sgpd.v1`.
+fn narrow(part: Part) -> Option<multiply_response::Part> {
+    use multiply_response::Part as Narrow;
+    match part {
+        Part::Hello(hello) => Some(Narrow::Hello(hello)),
+        Part::Admitted(admitted) => Some(Narrow::Admitted(admitted)),
+        Part::Progress(progress) => Some(Narrow::Progress(progress)),
+        Part::Product(chunk) => Some(Narrow::Product(chunk)),
+        Part::Holding(_) => None,
     }
 }

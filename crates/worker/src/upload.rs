@@ -1,144 +1,159 @@
-//! Checks what a caller sends, and gathers it into two matrices. No I/O.
+//! Checks the order and the sizes of the matrices that a caller sends. No I/O.
 
-use sgpd_kernel::{Modulus, Shape, Words, all_reduced, memory_needed};
-use sgpd_net::format_size;
-use sgpd_proto::{Header, MAX_CHUNK_BYTES, PROTOCOL_VERSION, multiply_request::Part};
-use tonic::Code;
+use bytes::Bytes;
+use sgpd_kernel::{Modulus, all_reduced};
+use sgpd_proto::{
+    MAX_CHUNK_BYTES,
+    store::{SEED_BYTES, Task, request::Part},
+};
 
-use crate::failure::{Failure, Outcome};
+use crate::{failure::Failure, order::Order};
 
-const MAX_JOB_ID: usize = 64;
+pub(crate) type Seed = [u8; SEED_BYTES];
 
-/// A header that this worker can serve.
-#[derive(Clone, Copy)]
-pub(crate) struct Order {
-    pub modulus: Modulus,
-    pub shape: Shape,
-    /// Bytes to reserve; at most the worker's limit.
-    pub memory: u64,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Side {
+    A,
+    B,
 }
 
-impl Order {
-    pub fn check(header: &Header, max_memory: u64) -> Result<Self, Failure> {
-        let &Header { protocol_version, modulus, rows, inner, cols, .. } = header;
-        if protocol_version != PROTOCOL_VERSION {
-            let sentence = format!(
-                "the caller speaks protocol version {protocol_version} and this worker \
-                 {PROTOCOL_VERSION}; run the same release on both"
-            );
-            return Err(Failure::new(Outcome::Invalid, Code::FailedPrecondition, sentence));
+impl Side {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::A => "a",
+            Self::B => "b",
         }
-        if header.job_id.len() > MAX_JOB_ID {
-            return Err(Failure::invalid(format!("the job id is longer than {MAX_JOB_ID} bytes")));
-        }
-        let modulus = Modulus::new(modulus).ok_or_else(|| {
-            Failure::invalid(format!("the modulus {modulus} is not from 3 to 2^51 - 1"))
-        })?;
-        let sizes = format!("{rows}x{inner} times {inner}x{cols}");
-        let shape = addressable(rows, inner, cols)
-            .ok_or_else(|| Failure::invalid(format!("the sizes overflow: {sizes}")))?;
-        let memory = memory_needed(shape);
-        if memory > max_memory {
-            let sentence = format!(
-                "{sizes} takes {}, and this worker has {}; split the product further, \
-                 or raise the worker's --max-memory",
-                format_size(memory),
-                format_size(max_memory)
-            );
-            return Err(Failure::new(Outcome::TooLarge, Code::ResourceExhausted, sentence));
-        }
-        Ok(Self { modulus, shape, memory })
     }
 }
 
-/// The shape, if the bytes of each of its three matrices can be counted in a `usize`.
-fn addressable(rows: u64, inner: u64, cols: u64) -> Option<Shape> {
-    let [m, k, n] = [rows, inner, cols].map(|size| usize::try_from(size).ok());
-    let (m, k, n) = (m?, k?, n?);
-    for (height, width) in [(m, k), (k, n), (m, n)] {
-        height.checked_mul(width)?.checked_mul(size_of::<u64>())?;
-    }
-    Some(Shape::new(m, k, n))
+/// A message that came in its turn.
+pub(crate) enum Piece {
+    Chunk(Chunk),
+    Seed(Side, Seed),
 }
 
-/// Two whole matrices of residues.
-pub(crate) struct Operands {
-    pub modulus: Modulus,
-    pub shape: Shape,
-    pub a: Words,
-    pub b: Words,
+/// Whole words that fit their matrix, but may not be residues.
+pub(crate) struct Chunk {
+    pub side: Side,
+    /// The index of the first word.
+    pub at: usize,
+    bytes: Bytes,
+}
+
+impl Chunk {
+    pub fn words(&self) -> usize {
+        self.bytes.len() / size_of::<u64>()
+    }
+
+    /// `room` has [`words`](Self::words) places.
+    pub fn copy_to(&self, modulus: Modulus, room: &mut [u64]) -> Result<(), Failure> {
+        bytemuck::cast_slice_mut(room).copy_from_slice(&self.bytes);
+        all_reduced(modulus, room).then_some(()).ok_or_else(|| {
+            Failure::invalid(format!(
+                "a word of `{}` is not below the modulus; send little-endian residues",
+                self.side.name()
+            ))
+        })
+    }
+}
+
+impl Piece {
+    /// Its size on the wire.
+    pub fn bytes(&self) -> u64 {
+        match self {
+            Self::Chunk(chunk) => chunk.bytes.len() as u64,
+            Self::Seed(..) => SEED_BYTES as u64,
+        }
+    }
 }
 
 pub(crate) struct Upload {
-    order: Order,
-    a: Filling,
-    b: Filling,
+    task: Task,
+    a: Count,
+    b: Count,
 }
 
 impl Upload {
-    pub fn new(order: Order) -> Result<Self, Failure> {
-        let Shape { rows, inner, cols } = order.shape;
-        Ok(Self { order, a: Filling::new("a", rows * inner)?, b: Filling::new("b", inner * cols)? })
+    pub fn new(order: Order) -> Self {
+        let count = |side, declared| Count { side, declared, filled: 0, seeded: false };
+        let (task, shape) = (order.task, order.shape);
+        let b = if task == Task::Query { 0 } else { shape.inner * shape.cols };
+        Self { task, a: count(Side::A, shape.rows * shape.inner), b: count(Side::B, b) }
     }
 
-    /// Takes one message, and returns how many bytes of a matrix it held.
-    pub fn push(&mut self, part: Option<Part>) -> Result<usize, Failure> {
-        match part {
-            Some(Part::A(chunk)) => self.a.push(self.order.modulus, &chunk),
-            Some(Part::B(chunk)) if self.a.is_full() => self.b.push(self.order.modulus, &chunk),
-            Some(Part::B(_)) => Err(Failure::invalid(format!("`b` began {}", self.a.position()))),
-            Some(Part::Header(_)) => Err(Failure::invalid("a second header came; send one a call")),
-            None => Err(Failure::invalid("a message has none of `header`, `a` and `b`")),
-        }
+    pub fn accept(&mut self, part: Part) -> Result<Piece, Failure> {
+        let refusal = match part {
+            Part::A(_) | Part::ASeed(_) if self.task == Task::Store => {
+                "a STORE has no `a`; send the share as `b`".into()
+            }
+            Part::B(_) | Part::BSeed(_) if self.task == Task::Query => {
+                "a QUERY has no `b`; the stored share takes its place".into()
+            }
+            Part::B(_) | Part::BSeed(_) if !self.a.is_full() => {
+                format!("`b` began {}", self.a.position())
+            }
+            Part::A(bytes) => return self.a.chunk(bytes),
+            Part::B(bytes) => return self.b.chunk(bytes),
+            Part::ASeed(seed) => return self.a.seed(&seed),
+            Part::BSeed(seed) => return self.b.seed(&seed),
+            Part::Order(_) => "a second header came; send one a call".into(),
+            Part::Name(_) => "a name came out of turn; only STORE and QUERY take one, first".into(),
+        };
+        Err(Failure::invalid(refusal))
     }
 
-    pub fn finish(self) -> Result<Operands, Failure> {
-        if let Some(short) = [&self.a, &self.b].into_iter().find(|matrix| !matrix.is_full()) {
-            return Err(Failure::cut_short(format!("the stream ended {}", short.position())));
+    pub fn finish(&self) -> Result<(), Failure> {
+        match [&self.a, &self.b].into_iter().find(|matrix| !matrix.is_full()) {
+            Some(short) => {
+                Err(Failure::cut_short(format!("the stream ended {}", short.position())))
+            }
+            None => Ok(()),
         }
-        let Order { modulus, shape, .. } = self.order;
-        Ok(Operands { modulus, shape, a: self.a.words, b: self.b.words })
     }
 }
 
-struct Filling {
-    name: &'static str,
-    words: Words,
+struct Count {
+    side: Side,
+    declared: usize,
     filled: usize,
+    seeded: bool,
 }
 
-impl Filling {
-    fn new(name: &'static str, len: usize) -> Result<Self, Failure> {
-        let words = Words::zeroed(len).map_err(|_| Failure::out_of_memory())?;
-        Ok(Self { name, words, filled: 0 })
-    }
-
+impl Count {
     fn is_full(&self) -> bool {
-        self.filled == self.words.len()
+        self.filled == self.declared
     }
 
     fn position(&self) -> String {
-        format!("after {} of the {} words of `{}`", self.filled, self.words.len(), self.name)
+        format!("after {} of the {} words of `{}`", self.filled, self.declared, self.side.name())
     }
 
-    fn push(&mut self, modulus: Modulus, chunk: &[u8]) -> Result<usize, Failure> {
-        let (name, declared, bytes) = (self.name, self.words.len(), chunk.len());
-        if bytes > MAX_CHUNK_BYTES || !bytes.is_multiple_of(size_of::<u64>()) {
+    fn chunk(&mut self, bytes: Bytes) -> Result<Piece, Failure> {
+        let (name, declared, length) = (self.side.name(), self.declared, bytes.len());
+        if length > MAX_CHUNK_BYTES || !length.is_multiple_of(size_of::<u64>()) {
             return Err(Failure::invalid(format!(
-                "a chunk of `{name}` has {bytes} bytes; send whole 8-byte words, at most 1MiB at once"
+                "a chunk of `{name}` has {length} bytes; send whole 8-byte words, at most 1MiB at once"
             )));
         }
-        let end = self.filled + bytes / size_of::<u64>();
-        let room = self.words.get_mut(self.filled..end).ok_or_else(|| {
-            Failure::invalid(format!("`{name}` has more than the {declared} words declared"))
+        let chunk = Chunk { side: self.side, at: self.filled, bytes };
+        if chunk.words() > declared - self.filled {
+            let sentence = format!("`{name}` has more than the {declared} words declared");
+            return Err(Failure::invalid(sentence));
+        }
+        self.filled += chunk.words();
+        Ok(Piece::Chunk(chunk))
+    }
+
+    fn seed(&mut self, seed: &[u8]) -> Result<Piece, Failure> {
+        let (name, length) = (self.side.name(), seed.len());
+        let seed = seed.try_into().map_err(|_| {
+            Failure::invalid(format!("the seed of `{name}` has {length} bytes; send {SEED_BYTES}"))
         })?;
-        bytemuck::cast_slice_mut(room).copy_from_slice(chunk);
-        if !all_reduced(modulus, room) {
-            return Err(Failure::invalid(format!(
-                "a word of `{name}` is not below the modulus; send little-endian residues"
-            )));
+        if self.seeded || self.filled > 0 {
+            let sentence = format!("`{name}` had begun before its seed; send words or one seed");
+            return Err(Failure::invalid(sentence));
         }
-        self.filled = end;
-        Ok(bytes)
+        (self.filled, self.seeded) = (self.declared, true);
+        Ok(Piece::Seed(self.side, seed))
     }
 }

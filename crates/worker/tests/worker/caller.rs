@@ -17,6 +17,7 @@ use tokio::{
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Status, Streaming};
 
+pub const BINARY: &str = env!("CARGO_BIN_EXE_sgpd-worker");
 pub const PRIME: u64 = 2_251_185_532_596_001;
 pub const HOUR: Duration = Duration::from_secs(3600);
 
@@ -54,9 +55,13 @@ pub async fn fetch(address: SocketAddr, path: &str) -> String {
 
 /// Waits until the metrics hold this line.
 pub async fn until(worker: &Worker, metric: &str) {
-    let line = format!("\nsgpd_worker_{metric}\n");
+    until_page(worker.metrics_address().unwrap(), "/metrics", &format!("\nsgpd_worker_{metric}\n"))
+        .await;
+}
+
+pub async fn until_page(address: SocketAddr, path: &str, phrase: &str) {
     guarded(async {
-        while !page(worker, "/metrics").await.contains(&line) {
+        while !fetch(address, path).await.contains(phrase) {
             sleep(Duration::from_millis(10)).await;
         }
     })

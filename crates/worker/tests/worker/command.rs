@@ -6,9 +6,7 @@ use serde_json::Value;
 
 use crate::caller::*;
 
-const BINARY: &str = env!("CARGO_BIN_EXE_sgpd-worker");
-
-fn run(args: &str) -> Output {
+pub fn run(args: &str) -> Output {
     Command::new(BINARY).env_clear().args(args.split(' ')).output().unwrap()
 }
 
@@ -17,6 +15,11 @@ fn bad_settings_exit_2_with_the_remedy() {
     for (args, phrase) in [
         ("--listen 0.0.0.0:0", "--insecure"),
         ("--listen nonsense", "HOST:PORT"),
+        ("--listen localhost:65536", "HOST:PORT"),
+        ("--listen http://localhost:1", "HOST:PORT"),
+        ("--listen :1", "HOST:PORT"),
+        ("--max-stored lots", "like 512MiB"),
+        ("--store-dir Cargo.toml", "give --store-dir a folder"),
         ("--threads 0", "from 1 to 4096"),
         ("--max-memory lots", "like 512MiB"),
         ("--fail-rate 1.5", "from 0 to 1"),
@@ -42,10 +45,19 @@ fn a_port_in_use_exits_1() {
 }
 
 #[test]
+fn a_name_that_does_not_resolve_exits_1() {
+    // No label may be this long, so no resolver is asked.
+    let output = run(&format!("--listen {}.invalid:0", "x".repeat(64)));
+    says(String::from_utf8_lossy(&output.stderr), "check the name");
+    assert_eq!(output.status.code(), Some(1));
+}
+
+#[test]
 fn bench_and_completions_print_to_stdout() {
     let output = run("bench --size 50 --threads 1 --kernel reference --json");
     let report: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(report["kernel"], "reference");
+    assert_eq!(report["modulus"], 2_251_574_567_582_671_u64);
     let work = report["gmacs"].as_f64().unwrap() * report["seconds"].as_f64().unwrap() * 1e9;
     assert!((work - 125_000.0).abs() < 1.0);
     says(String::from_utf8_lossy(&run("completions bash").stdout), "--max-memory");
@@ -53,70 +65,19 @@ fn bench_and_completions_print_to_stdout() {
 
 #[cfg(unix)]
 mod unix {
-    use std::{
-        io::{BufRead, BufReader, Lines},
-        net::{SocketAddr, TcpStream},
-        process::{Child, ChildStderr, Stdio},
-        time::Duration,
-    };
+    use std::net::TcpStream;
 
     use super::*;
+    use crate::process::Process;
 
-    struct Process {
-        child: Child,
-        address: SocketAddr,
-        log: Lines<BufReader<ChildStderr>>,
-    }
-
-    impl Process {
-        /// Starts a worker with at most 32 descriptors.
-        fn start() -> Self {
-            let mut child = Command::new("/bin/sh")
-                .args(["-c", r#"ulimit -n 32 && exec "$0""#, BINARY])
-                .env_clear()
-                .envs([("SGPD_LISTEN", "127.0.0.1:0"), ("SGPD_DRAIN_TIMEOUT", "1h")])
-                .envs([("SGPD_LOG", "trace"), ("SGPD_LOG_FORMAT", "json"), ("SGPD_INSECURE", "0")])
-                .stdout(Stdio::piped())
-                .stderr(Stdio::piped())
-                .spawn()
-                .unwrap();
-            let line =
-                BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-            let address = line.strip_prefix("listening on ").unwrap().parse().unwrap();
-            let log = BufReader::new(child.stderr.take().unwrap()).lines();
-            Self { child, address, log }
-        }
-
-        fn signal(&self, name: &str) {
-            let kill = format!("kill -{name} {}", self.child.id());
-            assert!(Command::new("/bin/sh").args(["-c", &kill]).status().unwrap().success());
-        }
-
-        fn await_log(&mut self, phrase: &str) {
-            assert!(self.log.any(|line| line.unwrap().contains(phrase)), "never logged {phrase}");
-        }
-
-        async fn exit_code(&mut self) -> Option<i32> {
-            guarded(async {
-                while self.child.try_wait().unwrap().is_none() {
-                    tokio::time::sleep(Duration::from_millis(10)).await;
-                }
-            })
-            .await;
-            self.child.wait().unwrap().code()
-        }
-    }
-
-    impl Drop for Process {
-        fn drop(&mut self) {
-            let _ = self.child.kill();
-            let _ = self.child.wait();
-        }
+    /// A worker with at most 32 descriptors.
+    fn start() -> Process {
+        Process::after("ulimit -n 32; export SGPD_LOG=trace SGPD_INSECURE=0", &[])
     }
 
     #[tokio::test]
     async fn sigterm_drains_and_the_log_names_the_job_but_no_entry() {
-        let mut process = Process::start();
+        let mut process = start();
         let connection = connect(process.address, None).await;
         let task = Task::new([3, 4, 5]);
         let mut call = Call::declare(&connection, task.shape).await;
@@ -139,7 +100,7 @@ mod unix {
 
     #[tokio::test]
     async fn a_second_signal_ends_the_drain() {
-        let mut process = Process::start();
+        let mut process = start();
         let connection = connect(process.address, None).await;
         let _open = Call::open(&connection).await.unwrap();
         process.signal("INT");
@@ -148,9 +109,44 @@ mod unix {
         assert_eq!(process.exit_code().await, Some(0));
     }
 
+    /// Runs jobs until their lines have filled the pipe and the queue, and returns their number.
+    async fn flood(process: &mut Process) -> u64 {
+        let (metrics, connection) = (process.metrics(), connect(process.address, None).await);
+        let mut jobs = 0;
+        while fetch(metrics, "/metrics").await.contains("log_lines_dropped_total 0\n") {
+            for _ in 0..100 {
+                assert_serves(&connection).await;
+            }
+            jobs += 100;
+            assert!(jobs < 100_000, "no line was dropped");
+        }
+        jobs
+    }
+
+    #[tokio::test]
+    async fn a_full_stderr_stops_neither_jobs_nor_sigterm() {
+        let mut process = Process::start(&[]);
+        flood(&mut process).await;
+        process.signal("TERM");
+        assert_eq!(process.exit_code().await, Some(0));
+    }
+
+    #[tokio::test]
+    async fn dropped_lines_are_counted_once_stderr_is_read() {
+        let mut process = Process::start(&[]);
+        let jobs = flood(&mut process).await;
+        let mut events = process.log.by_ref().map(|line| line.unwrap().parse::<Value>().unwrap());
+        let mut logged = 0;
+        let dropped = events.find_map(|event| {
+            logged += u64::from(event["outcome"] == "done");
+            event["dropped"].as_u64()
+        });
+        assert_eq!(logged + dropped.unwrap(), jobs);
+    }
+
     #[tokio::test]
     async fn running_out_of_descriptors_is_survived() {
-        let mut process = Process::start();
+        let mut process = start();
         let crowd = Vec::from_iter((0..40).map(|_| TcpStream::connect(process.address).unwrap()));
         process.await_log("cannot accept");
         drop(crowd);

@@ -2,6 +2,13 @@
 
 mod caller;
 mod command;
+#[cfg(unix)]
+mod disk;
+mod keeper;
+mod links;
 mod operation;
+#[cfg(unix)]
+mod process;
 mod protocol;
 mod resources;
+mod stored;

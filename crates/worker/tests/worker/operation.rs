@@ -1,8 +1,10 @@
-//! Draining, health, reflection and metrics.
+//! Draining, health, renewals, reflection and metrics.
 
-use std::time::Duration;
+use std::{fs, time::Duration};
 
-use sgpd_net::Connection;
+use sgpd_kernel::{FloatGuard, FloatMode};
+use sgpd_net::{Connection, Credentials, certs::issue};
+use tokio::{net::TcpStream, time::sleep};
 use tonic::{Code, codegen::http::Uri};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
@@ -32,6 +34,7 @@ async fn a_drain_finishes_open_jobs_and_refuses_new_ones() {
 
     let drain = tokio::spawn(worker.shutdown());
     guarded(async { while !fetch(metrics, "/healthz").await.contains(" 503 ") {} }).await;
+    says(fetch(metrics, "/readyz").await, " 503 ");
     let late = connect(address, None).await;
     assert_eq!(health(&late, "").await, ServingStatus::NotServing);
     assert_eq!(Call::open(&late).await.err().unwrap().code(), Code::Unavailable);
@@ -75,6 +78,7 @@ async fn both_versions_of_reflection_list_the_services() {
     }
     for listing in [list!(v1), list!(v1alpha)] {
         says(&listing, "sgpd.v1.Worker");
+        says(&listing, "sgpd.store.v1.Store");
         says(&listing, "grpc.health.v1.Health");
     }
 }
@@ -96,4 +100,60 @@ async fn metrics_count_a_job() {
         says(&text, &format!("\nsgpd_worker_{line}\n"));
     }
     says(page(&worker, "/").await, "404");
+}
+
+#[tokio::test]
+async fn an_expired_worker_is_alive_but_not_ready_until_renewed() {
+    let root = tempfile::tempdir().unwrap();
+    let (folder, host) = (root.path().join("localhost"), ["localhost".to_owned()]);
+    issue(root.path(), &host, HOUR).unwrap();
+    let master = Credentials::load(&root.path().join("master")).unwrap();
+    let reissue = |lifetime| {
+        fs::remove_dir_all(&folder).unwrap();
+        issue(root.path(), &host, lifetime).unwrap();
+    };
+    // A slow machine needs a longer life to get connected in.
+    let mut lifetime = Duration::from_millis(1500);
+    let (worker, old) = loop {
+        lifetime *= 2;
+        reissue(lifetime);
+        let Ok(worker) = builder().tls_dir(folder.clone()).start().await else { continue };
+        let tcp = TcpStream::connect(worker.address()).await.unwrap();
+        if let Ok(connection) = Connection::open(tcp, "localhost", Some(&master), HOUR).await {
+            break (worker, connection);
+        }
+    };
+    let metrics = worker.metrics_address().unwrap();
+    let becomes = async |status| {
+        while health(&old, "sgpd.store.v1.Store").await != status {
+            sleep(Duration::from_millis(20)).await;
+        }
+        assert_eq!(health(&old, "").await, status);
+    };
+    until_page(metrics, "/readyz", "the certificate has expired").await;
+    guarded(becomes(ServingStatus::NotServing)).await;
+    says(fetch(metrics, "/healthz").await, "200 OK");
+
+    reissue(HOUR);
+    until_page(metrics, "/readyz", "200 OK").await;
+    guarded(becomes(ServingStatus::Serving)).await;
+    let new = connect(worker.address(), Some(&master)).await;
+    assert_ne!(new.key(), old.key());
+    assert_serves(&new).await;
+}
+
+#[test]
+fn an_embedded_worker_ignores_the_floating_point_mode_of_its_host() {
+    let task = Task::new([130, 140, 150]);
+    let right = task.product();
+    for mode in FloatMode::UNUSUAL {
+        // The worker's threads all descend from this one.
+        let _host = FloatGuard::set(mode);
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async {
+            let (_worker, connection) = start(builder().threads(2)).await;
+            assert!(task.send(&connection).await.answer().await.unwrap() == right, "{mode:?}");
+        });
+        assert_eq!(FloatMode::current(), Some(mode));
+    }
 }

@@ -133,3 +133,52 @@ async fn stalled_handshakes_are_dropped() {
     }
     until(&worker, "connections 0").await;
 }
+
+#[tokio::test]
+async fn jobs_behind_a_delay_see_progress() {
+    let task = Task::new([4, 4, 4]);
+    let (worker, connection) = start(room_for(task.shape, 0).delay(HOUR.into())).await;
+    let _ahead = task.send(&connection).await;
+    until(&worker, "compute_seconds_count 1").await;
+    let mut behind = task.send(&connection).await;
+    for _ in 0..5 {
+        assert!(matches!(behind.next().await, Ok(Some(Reply::Progress(_)))));
+    }
+}
+
+#[tokio::test]
+async fn a_long_queue_outlasts_the_stall_timeout() {
+    // One job fits at a time, so the last waits for 8 s or more.
+    let slow = builder().max_memory(512 << 10).delay(Duration::from_millis(20).into());
+    let (_worker, connection) = start(slow.stall_timeout(Duration::from_secs(2))).await;
+    let mut jobs = tokio::task::JoinSet::new();
+    for _ in 0..400 {
+        let connection = connection.clone();
+        jobs.spawn(async move {
+            let task = Task::new([4, 4, 4]);
+            assert_eq!(task.send(&connection).await.answer().await.unwrap(), task.product());
+        });
+    }
+    jobs.join_all().await;
+}
+
+#[tokio::test]
+async fn a_stalled_upload_is_dropped_from_a_busy_connection() {
+    for busy in [[2, 2, 2], [1, 20_000, 1]].map(Task::new) {
+        let (_worker, connection) = start(builder().stall_timeout(Duration::from_secs(2))).await;
+        let mut stalled = Call::declare(&connection, [2, 2, 2]).await;
+        let others = async {
+            loop {
+                busy.send(&connection).await.answer().await.unwrap();
+                sleep(Duration::from_millis(10)).await;
+            }
+        };
+        let status = guarded(async {
+            tokio::select! {
+                answer = stalled.answer() => answer.unwrap_err(),
+                never = others => never,
+            }
+        });
+        assert_eq!(status.await.code(), Code::DeadlineExceeded);
+    }
+}

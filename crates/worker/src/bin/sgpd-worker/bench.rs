@@ -3,13 +3,15 @@
 use std::{error::Error, time::Instant};
 
 use rand::RngExt;
-use sgpd_kernel::{Control, Kernel, Modulus, Shape, Words, dot, memory_needed};
+use sgpd_kernel::{Control, Kernel, Modulus, SMOOTH_MODULI, Shape, Words, dot, memory_needed};
 use sgpd_net::{available_memory, format_size};
 
 use crate::{Exit, print};
 
-/// The first of the primes that masters use.
-const PRIME: Modulus = Modulus::new(2_251_185_532_596_001).unwrap();
+/// The first modulus of a default job.
+const MODULUS: Modulus = SMOOTH_MODULI[0];
+/// A wrong product passes one check with a chance of at most 1/6857, by the least factor.
+const CHECKS: usize = 4;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -47,6 +49,7 @@ pub fn run(args: &Args) -> Result<(), Exit> {
     let line = if args.json {
         serde_json::json!({
             "kernel": kernel, "size": size, "threads": threads, "seconds": seconds, "gmacs": gmacs,
+            "modulus": MODULUS.get(),
         })
         .to_string()
     } else {
@@ -63,19 +66,21 @@ fn best_of_three(kernel: Kernel, size: usize, threads: usize) -> Result<f64, Box
     let shape = Shape::new(size, size, size);
     let (a, b) = (random(size * size)?, random(size * size)?);
     let apply = |matrix: &[u64], vector: &[u64]| -> Vec<u64> {
-        matrix.chunks(size).map(|row| dot(PRIME, row, vector)).collect()
+        matrix.chunks(size).map(|row| dot(MODULUS, row, vector)).collect()
     };
     let mut best = f64::INFINITY;
     for _ in 0..3 {
         // A job pays for a fresh result too.
         let started = Instant::now();
         let mut c = Words::zeroed(size * size)?;
-        kernel.multiply(&pool, PRIME, shape, &a, &b, &mut c, &Control::default())?;
+        kernel.multiply(&pool, MODULUS, shape, &a, &b, &mut c, &Control::default())?;
         best = best.min(started.elapsed().as_secs_f64().max(1e-9));
-        // Freivalds' check, which a wrong product passes with chance 1/p.
-        let probe = random(size)?;
-        if apply(&c, &probe) != apply(&a, &apply(&b, &probe)) {
-            return Err("the product is wrong; test this machine, and try another --kernel".into());
+        for _ in 0..CHECKS {
+            let probe = random(size)?;
+            if apply(&c, &probe) != apply(&a, &apply(&b, &probe)) {
+                let wrong = "the product is wrong; test this machine, and try another --kernel";
+                return Err(wrong.into());
+            }
         }
     }
     Ok(best)
@@ -84,6 +89,6 @@ fn best_of_three(kernel: Kernel, size: usize, threads: usize) -> Result<f64, Box
 fn random(len: usize) -> Result<Words, Box<dyn Error>> {
     let mut words = Words::zeroed(len)?;
     let mut generator = rand::rng();
-    words.fill_with(|| generator.random_range(0..PRIME.get()));
+    words.fill_with(|| generator.random_range(0..MODULUS.get()));
     Ok(words)
 }

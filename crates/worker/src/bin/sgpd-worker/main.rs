@@ -55,12 +55,18 @@ fn main() -> ExitCode {
             print(&script)
         }
     };
-    let (code, message) = match result {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Exit::BadInput(message)) => (2, message),
-        Err(Exit::Failed(message)) => (1, message),
-    };
-    let _ = writeln!(io::stderr(), "error: {message}");
+    let code = result.map_or_else(
+        |exit| {
+            let (code, message) = match exit {
+                Exit::BadInput(message) => (2, message),
+                Exit::Failed(message) => (1, message),
+            };
+            sgpd_net::write_to_log(&format!("error: {message}"));
+            code
+        },
+        |()| 0,
+    );
+    sgpd_net::flush_logs();
     ExitCode::from(code)
 }
 

@@ -3,7 +3,7 @@
 use std::{io, path::PathBuf, time::Duration};
 
 use clap::builder::BoolishValueParser;
-use sgpd_net::{LogFormat, init_logging, parse_duration, parse_size};
+use sgpd_net::{LogFormat, init_queued_logging, parse_duration, parse_size};
 use sgpd_worker::{Builder, Delay, Kernel, Worker};
 
 use crate::{Exit, print};
@@ -18,9 +18,15 @@ pub struct Args {
     /// Threads that compute [default: one for each core]
     #[arg(long, env = "SGPD_THREADS", value_name = "N")]
     threads: Option<usize>,
-    /// Memory for all jobs together [default: 3/4 of the machine's or the container's]
+    /// Memory for all jobs and loaded shares [default: 3/4 of the machine's or the container's]
     #[arg(long, env = "SGPD_MAX_MEMORY", value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<u64>,
+    /// Keep stored shares in this folder, across restarts [default: in memory]
+    #[arg(long, env = "SGPD_STORE_DIR", value_name = "DIR")]
+    store_dir: Option<PathBuf>,
+    /// The most that stored shares may take [default: the disk, or 3/4 of --max-memory]
+    #[arg(long, env = "SGPD_MAX_STORED", value_name = "SIZE", value_parser = parse_size)]
+    max_stored: Option<u64>,
     /// auto, ifma, avx512, portable or reference
     #[arg(long, env = "SGPD_KERNEL", value_name = "NAME", default_value = "auto")]
     kernel: Kernel,
@@ -30,7 +36,7 @@ pub struct Args {
     /// Allow plain text beyond loopback
     #[arg(long, env = "SGPD_INSECURE", value_parser = BoolishValueParser::new())]
     insecure: bool,
-    /// Serve /metrics (Prometheus) and /healthz over plain HTTP
+    /// Serve /metrics (Prometheus), /healthz and /readyz over plain HTTP
     #[arg(long, env = "SGPD_METRICS", value_name = "HOST:PORT")]
     metrics: Option<String>,
     /// Drop a handshake, upload or download that stands still this long
@@ -74,6 +80,8 @@ impl Args {
             .corrupt_rate(self.corrupt_rate.unwrap_or_default());
         let builder = maybe(builder, Builder::threads, self.threads);
         let builder = maybe(builder, Builder::max_memory, self.max_memory);
+        let builder = maybe(builder, Builder::store_dir, self.store_dir);
+        let builder = maybe(builder, Builder::max_stored, self.max_stored);
         let builder = maybe(builder, Builder::tls_dir, self.tls_dir);
         let builder = maybe(builder, Builder::metrics, self.metrics);
         maybe(builder, Builder::dump_shares, self.dump_shares)
@@ -81,7 +89,7 @@ impl Args {
 }
 
 pub fn run(args: Args) -> Result<(), Exit> {
-    init_logging(args.log_format, "info");
+    init_queued_logging(args.log_format, "info");
     // These threads only move bytes, and a few fill any link.
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(4);
     let runtime =
