@@ -27,7 +27,20 @@ impl Precision {
         self as usize + 1
     }
 
-    /// The largest magnitude that the primes tell apart: half their product.
+    /// τ: each entry is within τ·(|A||B|) of the truth, or is counted as doubtful.
+    #[doc(hidden)]
+    pub fn tolerance(self) -> f64 {
+        1.0 / f64::from(if self == Self::Single { 1 << 10 } else { 1 << 30 })
+    }
+
+    /// The precision that inputs of this type get by default.
+    pub(super) fn of(dtype: Dtype) -> Self {
+        let narrow = dtype.size() <= if dtype.is_float() { 4 } else { 2 };
+        if narrow { Self::Single } else { Self::Double }
+    }
+
+    /// The largest magnitude that the primes tell apart: half their product. The smooth moduli
+    /// are larger, and get the same, so that a result does not depend on which kind ran.
     pub(super) fn capacity(self) -> WideInt {
         let primes = Prime::ALL[..self.primes()].iter();
         primes.fold(WideInt::ONE, |all, prime| all * WideInt::from(prime.modulus().get())) / 2
@@ -81,8 +94,7 @@ impl Arithmetic {
             (Some(modulus), None) => return Self::modular(modulus, inner),
             (None, _) => {}
         }
-        let narrow = |dtype: Dtype| dtype.size() <= if dtype.is_float() { 4 } else { 2 };
-        let by_type = if narrow(a) && narrow(b) { Precision::Single } else { Precision::Double };
+        let by_type = Precision::of(a).max(Precision::of(b));
         let precision = precision.unwrap_or(by_type);
         Ok(if !a.is_float() && !b.is_float() {
             Self::new(Kind::Integer, precision, Dtype::I64)
@@ -101,6 +113,51 @@ impl Arithmetic {
     /// The type of the result.
     pub fn result(&self) -> Dtype {
         self.result
+    }
+
+    /// Chooses for an operand that is stored before any partner is known.
+    #[doc(hidden)]
+    pub fn for_anchor(
+        dtype: Dtype,
+        inner: usize,
+        precision: Option<Precision>,
+        modulus: Option<u128>,
+    ) -> Result<Self, NumberError> {
+        Self::choose([dtype; 2], inner, precision, modulus)
+    }
+
+    /// The precision, which for a modulus is the least that holds the product.
+    #[doc(hidden)]
+    pub fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    /// The modulus that was asked for.
+    #[doc(hidden)]
+    pub fn modulus(&self) -> Option<u128> {
+        match self.kind {
+            Kind::Modular(modulus) => Some(modulus as u128),
+            _ => None,
+        }
+    }
+
+    /// The same on the smooth moduli. `None` if the modulus asked for is a built-in prime.
+    #[doc(hidden)]
+    pub fn smooth(&self) -> Option<Self> {
+        let is_modulus = |prime: &Prime| self.modulus() == Some(prime.modulus().get().into());
+        let primes = self.primes.iter().map(|prime| prime.smooth()).collect();
+        (!Prime::ALL.iter().any(is_modulus)).then_some(Self { primes, ..*self })
+    }
+
+    /// Whether this runs on the smooth moduli.
+    #[doc(hidden)]
+    pub fn is_smooth(&self) -> bool {
+        self.primes[0].is_smooth()
+    }
+
+    /// Moves to the smooth moduli if `wanted`, and if they can serve.
+    pub(super) fn smooth_if(self, wanted: bool) -> Self {
+        wanted.then(|| self.smooth()).flatten().unwrap_or(self)
     }
 
     fn new(kind: Kind, precision: Precision, result: Dtype) -> Self {

@@ -51,6 +51,17 @@ pub enum NumberError {
          memory for every entry; write a .csv file and raise --max-memory, or use --modulus"
     )]
     NoRoomToWiden,
+    #[error(
+        "the integers of {matrix} are public or stored, so they are not scaled, and they leave \
+         too little of {precision} precision for floats; use a higher --precision, or convert \
+         {matrix} to floats"
+    )]
+    NoRoomForFloats { matrix: &'static str, precision: Precision },
+    #[error(
+        "{matrix} has an inner size of {found}, but the stored operand needs {needed}; check the \
+         shapes, and whether one needs a transpose"
+    )]
+    InnerMismatch { matrix: &'static str, found: usize, needed: usize },
     #[error("cannot read {matrix}: {source}; check the file, and that nothing writes to it")]
     Read { matrix: &'static str, source: io::Error },
 }

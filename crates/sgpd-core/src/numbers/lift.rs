@@ -1,19 +1,20 @@
 //! Numbers to residues.
 
-use sgpd_kernel::{Modulus, combine, vectorized};
-use sgpd_matrix::Matrix;
+use sgpd_kernel::{Modulus, vectorized};
+use sgpd_matrix::{Dtype, Matrix};
 
 use super::{
     Precision, Scaling,
     arithmetic::Kind,
-    pow2::{nearest, scale},
+    pow2::{float, nearest, shift},
 };
 use crate::codes::Side;
 
 impl Scaling {
     /// Fills `out`, row after row, with the residues of `piece`, which starts at (`row`, `col`)
     /// of its input. Which path runs depends on types, never on values.
-    pub(crate) fn lift(
+    #[doc(hidden)]
+    pub fn lift(
         &self,
         side: Side,
         modulus: Modulus,
@@ -23,38 +24,31 @@ impl Scaling {
     ) {
         let cols = piece.cols();
         match self.arithmetic.kind {
-            Kind::Float => {
-                let exponents = if side == Side::A { &self.a } else { &self.b };
-                let (by_row, by_col) = (&exponents.rows[row..], &exponents.cols[col..][..cols]);
+            Kind::Float if self.unscaled != Some(side) => {
+                let scales = self.scales(side);
+                let (by_row, by_col) = match side {
+                    Side::A => (&scales.outer[row..], &scales.inner[col..][..cols]),
+                    Side::B => (&scales.inner[row..], &scales.outer[col..][..cols]),
+                };
                 piece.copy_floats(bytemuck::cast_slice_mut(out), cols);
-                if self.arithmetic.precision == Precision::Extended {
-                    let (p, inverse) = (modulus.get() as f64, 1.0 / modulus.get() as f64);
-                    // Below 2^76, so the quotient is small, and the remainder exact and below p.
-                    lift_floats(modulus, by_row, by_col, out, move |x| {
-                        let x = x.round_ties_even();
-                        (x * inverse).round_ties_even().mul_add(-p, x)
-                    });
+                if self.arithmetic.precision == Precision::Extended || self.unscaled.is_some() {
+                    // At most 2^76, so the quotient is small.
+                    let p = Divisor::new(modulus.get());
+                    lift_floats(modulus, by_row, by_col, out, move |x| p.rest(x.round_ties_even()));
                 } else {
                     // At most the root of the capacity, which is below every prime.
                     lift_floats(modulus, by_row, by_col, out, |x| x);
                 }
             }
-            Kind::Integer if piece.dtype().size() <= 4 => {
+            Kind::Modular(q) => lift_modular(modulus, q as u128, piece, out),
+            _ if piece.dtype().size() <= 4 => {
                 piece.copy_floats(bytemuck::cast_slice_mut(out), cols);
-                vectorized(
-                    #[inline(always)]
-                    move || {
-                        for word in out {
-                            *word = modulus.from_signed(nearest(f64::from_bits(*word)));
-                        }
-                    },
-                );
+                map(out, move |word| modulus.from_signed(nearest(f64::from_bits(word))));
             }
-            Kind::Integer => lift_integers(modulus, piece, out, |x| x),
-            Kind::Modular(q) => lift_integers(modulus, piece, out, |x| {
-                let x = if (0..q).contains(&x) { x } else { x.rem_euclid(q) };
-                if x > q / 2 { x - q } else { x }
-            }),
+            _ => {
+                let (sign, p) = (copy_words(piece, out), Divisor::new(modulus.get()));
+                map(out, move |word| p.residue(modulus, halves(word, sign)));
+            }
         }
     }
 }
@@ -69,9 +63,9 @@ fn lift_floats(
     vectorized(
         #[inline(always)]
         move || {
-            for (row, &outer) in out.chunks_exact_mut(by_col.len()).zip(by_row) {
+            for (row, &outer) in out.chunks_exact_mut(by_col.len().max(1)).zip(by_row) {
                 for (word, &inner) in row.iter_mut().zip(by_col) {
-                    let x = shrink(scale(f64::from_bits(*word), outer + inner));
+                    let x = shrink(shift(f64::from_bits(*word), outer + inner));
                     *word = modulus.from_signed(nearest(x));
                 }
             }
@@ -79,11 +73,101 @@ fn lift_floats(
     );
 }
 
-/// Reduces high·2^32 + low by vector arithmetic, which is far quicker than dividing.
-fn lift_integers(modulus: Modulus, piece: &Matrix, out: &mut [u64], map: impl Fn(i128) -> i128) {
-    let mut values = vec![0; out.len()];
-    piece.copy_integers(&mut values, piece.cols());
-    let halves = |x: i128| (modulus.from_signed((x >> 32) as i64), u64::from(x as u32));
-    let (high, low): (Vec<u64>, Vec<u64>) = values.into_iter().map(map).map(halves).unzip();
-    combine(modulus, &[1 << 32, 1], &[&high, &low], out);
+/// Lifts the number of least magnitude that is congruent to each entry modulo `q`.
+fn lift_modular(modulus: Modulus, q: u128, piece: &Matrix, out: &mut [u64]) {
+    let sign = copy_words(piece, out);
+    if q <= 1 << 50 || q == u128::from(modulus.get()) {
+        let (half, q) = ((q / 2) as f64, Divisor::new(q as u64));
+        return map(out, move |word| {
+            let (high, low) = halves(word, sign);
+            // Within q/2 and a rounding, which one step either way makes good.
+            let x = q.rest(q.rest(high) + low);
+            let x = if x > half { x - q.value } else { x };
+            modulus.from_signed(nearest(if x < -half { x + q.value } else { x }))
+        });
+    }
+    // 2^64 wraps to zero, which the steps below take rightly.
+    let (wrapped, half, p) = (q as u64, (q / 2) as u64, Divisor::new(modulus.get()));
+    let inverse = (1.0 - 1e-12) / q as f64;
+    map(out, move |word| {
+        let is_negative = word & sign != 0;
+        let size = if is_negative { word.wrapping_neg() } else { word };
+        // The quotient is below 2^14, and this is right or one short.
+        let quotient = nearest((halves(size, 0).0 * inverse).floor()) as u32;
+        let rest = size.wrapping_sub(u64::from(quotient).wrapping_mul(wrapped));
+        let rest = if rest >= wrapped { rest - wrapped } else { rest };
+        let centred = if rest > half { rest.wrapping_sub(wrapped) } else { rest };
+        let centred = if is_negative { centred.wrapping_neg() } else { centred };
+        p.residue(modulus, halves(centred, SIGN))
+    });
+}
+
+/// The sign bit of a word.
+const SIGN: u64 = 1 << 63;
+
+/// Copies whole numbers as words. Gives [`SIGN`] if they are signed, and else zero.
+fn copy_words(piece: &Matrix, out: &mut [u64]) -> u64 {
+    if let Some(words) = piece.to_vec::<u64>() {
+        out.copy_from_slice(&words);
+        return 0;
+    } else if let Some(words) = piece.to_vec::<i64>() {
+        out.copy_from_slice(bytemuck::cast_slice(&words));
+        return SIGN;
+    }
+    piece.copy_floats(bytemuck::cast_slice_mut(out), piece.cols());
+    if matches!(piece.dtype(), Dtype::Bf16 | Dtype::F32 | Dtype::F64) {
+        // Below 2^53, which is more than one rounding addition can convert.
+        map(out, |word| {
+            let x = f64::from_bits(word);
+            let high = nearest(x / 16.0);
+            (high << 4).wrapping_add(nearest(x - float(high) * 16.0)) as u64
+        });
+    } else {
+        map(out, |word| nearest(f64::from_bits(word)) as u64);
+    }
+    SIGN
+}
+
+/// A word as two floats that add up to it exactly. The second is from 0 to 2^32.
+#[inline(always)]
+fn halves(word: u64, sign: u64) -> (f64, f64) {
+    let high = ((word ^ sign) >> 32) as i64 - (sign >> 32) as i64;
+    (float(high) * (1u64 << 32) as f64, float((word & 0xffff_ffff) as i64))
+}
+
+/// A whole number below 2^51 to divide by.
+#[derive(Clone, Copy)]
+struct Divisor {
+    value: f64,
+    inverse: f64,
+}
+
+impl Divisor {
+    fn new(value: u64) -> Self {
+        Self { value: value as f64, inverse: 1.0 / value as f64 }
+    }
+
+    /// A number congruent to the whole number `x`, within value/2 + |x|·2^-51. It is exact,
+    /// since the fused product is, and the difference is a whole number below 2^53.
+    #[inline(always)]
+    fn rest(self, x: f64) -> f64 {
+        (x * self.inverse).round_ties_even().mul_add(-self.value, x)
+    }
+
+    /// The residue of a word's [`halves`], where this is `modulus` and is above 2^34.
+    #[inline(always)]
+    fn residue(self, modulus: Modulus, (high, low): (f64, f64)) -> u64 {
+        modulus.from_signed(nearest(self.rest(high) + low))
+    }
+}
+
+fn map(words: &mut [u64], map: impl Fn(u64) -> u64) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            for word in words {
+                *word = map(*word);
+            }
+        },
+    );
 }

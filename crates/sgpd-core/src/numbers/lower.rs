@@ -2,19 +2,20 @@
 
 use std::fmt;
 
-use ff::Field;
 use rayon::prelude::*;
 use sgpd_kernel::{Modulus, combine, vectorized};
 use sgpd_matrix::{Dtype, Element, Matrix, WideInt};
 
-use super::{NumberError, Scaling, arithmetic::Kind, pow2::scale};
+use super::{
+    NumberError, Scaling,
+    arithmetic::Kind,
+    pieces::SMALL,
+    pow2::{float, shift, two_product, two_sum},
+};
 use crate::{
     decode::Product,
-    field::{Prime, WordField, in_field},
+    field::{Prime, inverse},
 };
-
-const P0: u64 = Prime::ALL[0].modulus().get();
-const P1: u64 = Prime::ALL[1].modulus().get();
 
 /// A rectangle of the result.
 #[non_exhaustive]
@@ -41,29 +42,45 @@ impl Scaling {
     pub fn lower(
         &self,
         products: &[Product],
+        at: (usize, usize),
+        may_widen: bool,
+    ) -> Result<Lowered, NumberError> {
+        let lowered = self.draft(products, at, may_widen)?;
+        match self.arithmetic.kind {
+            Kind::Float if !lowered.largest.is_finite() => {
+                Err(NumberError::FloatOverflow { dtype: self.arithmetic.result() })
+            }
+            Kind::Float if !self.error_bound(lowered.largest).is_finite() => {
+                Err(NumberError::FloatOverflow { dtype: Dtype::F64 })
+            }
+            _ => Ok(lowered),
+        }
+    }
+
+    /// As [`Scaling::lower`], but a float beyond its type is left infinite. That may be noise,
+    /// which only a `Review` can tell.
+    #[doc(hidden)]
+    pub fn draft(
+        &self,
+        products: &[Product],
         (row, col): (usize, usize),
         may_widen: bool,
     ) -> Result<Lowered, NumberError> {
         assert_eq!(products.len(), self.arithmetic.primes().len(), "one product for each prime");
         let garner = Garner::new(products, self.arithmetic.primes());
+        let [p0, p1] = garner.places;
         let exact = |matrix| Ok(Lowered { matrix, largest: 0.0 });
         match self.arithmetic.kind {
             Kind::Float => {
-                let (by_row, by_col) = (&self.a.rows[row..], &self.b.cols[col..]);
-                let dtype = self.arithmetic.result();
-                let (matrix, largest) = match dtype {
-                    Dtype::F32 => garner.floats(by_row, by_col, |x| x as f32),
-                    _ => garner.floats(by_row, by_col, |x| x),
-                };
-                if largest.is_finite() {
-                    Ok(Lowered { matrix, largest })
-                } else {
-                    Err(NumberError::FloatOverflow { dtype })
-                }
+                let exponents = [&self.a.outer[row..], &self.b.outer[col..]];
+                Ok(match self.arithmetic.result() {
+                    Dtype::F32 => garner.floats(exponents, |x| x as f32),
+                    _ => garner.floats(exponents, |x| x),
+                })
             }
             Kind::Modular(q) => {
                 // Below 2^64·2^50 in all.
-                let top = i128::from(P0) * i128::from(P1) % q;
+                let top = i128::from(p0) * i128::from(p1) % q;
                 let reduce = |low: i128, high| (low + top * i128::from(high)).rem_euclid(q) as u64;
                 exact(garner.integers(|low, high| Some(reduce(low, high))).0)
             }
@@ -73,7 +90,7 @@ impl Scaling {
                     (narrow, false) if may_widen => drop(narrow),
                     _ => return Err(NumberError::NoRoomToWiden),
                 }
-                let top = WideInt::from(P0) * WideInt::from(P1);
+                let top = WideInt::from(p0) * WideInt::from(p1);
                 let widen = |low, high| Some(WideInt::from(low) + top * WideInt::from(high));
                 exact(garner.integers(widen).0)
             }
@@ -85,53 +102,67 @@ impl Scaling {
 struct Garner<'a> {
     products: &'a [Product],
     moduli: Vec<Modulus>,
+    /// p₀ and p₁. With one modulus the second is 1, and its digits are zero.
+    places: [u64; 2],
     /// Digit n is these weights times the earlier digits and residue n.
     weights: Vec<Vec<u64>>,
 }
 
 impl<'a> Garner<'a> {
     fn new(products: &'a [Product], primes: &[Prime]) -> Self {
-        let weights = |(n, &prime): (usize, &Prime)| {
-            in_field!(prime, F => {
-                let places = [F::ONE, F::from(P0), F::from(P0) * F::from(P1)];
-                let inverse = places[n].invert().expect("the primes differ");
-                let earlier = places[..n].iter().map(|&place| -place * inverse);
-                earlier.chain([inverse]).map(WordField::word).collect()
-            })
+        let moduli: Vec<Modulus> = primes.iter().map(|prime| prime.modulus()).collect();
+        let [p0, p1] = [0, 1].map(|n| moduli.get(n).map_or(1, |modulus| modulus.get()));
+        let weights = |(n, &modulus): (usize, &Modulus)| {
+            let places = [1, modulus.mul(p0, 1), modulus.mul(p0, p1)];
+            let inverse = inverse(modulus, places[n]).expect("the moduli are coprime");
+            let earlier = places[..n].iter().map(|&x| modulus.sub(0, modulus.mul(x, inverse)));
+            earlier.chain([inverse]).collect()
         };
-        Self {
-            products,
-            moduli: primes.iter().map(|prime| prime.modulus()).collect(),
-            weights: primes.iter().enumerate().map(weights).collect(),
+        let weights = moduli.iter().enumerate().map(weights).collect();
+        Self { products, moduli, places: [p0, p1], weights }
+    }
+
+    /// Each value is rounded correctly to float64, so it does not depend on the moduli.
+    fn floats<T: Element + Into<f64>>(
+        &self,
+        exponents: [&[i32]; 2],
+        cast: impl Fn(f64) -> T + Copy + Sync,
+    ) -> Lowered {
+        let [p0, p1] = self.places.map(|place| place as f64);
+        match self.moduli.len() {
+            1 => self.scale_back(exponents, |[d0, _, _]| d0, cast),
+            2 => self.scale_back(exponents, move |[d0, d1, _]| p0.mul_add(d1, d0), cast),
+            _ => self.scale_back(
+                exponents,
+                #[inline(always)]
+                move |digits| join_three([p0, p1], digits),
+                cast,
+            ),
         }
     }
 
-    fn floats<T: Element + Into<f64>>(
+    fn scale_back<T: Element + Into<f64>>(
         &self,
-        by_row: &[i32],
-        by_col: &[i32],
+        [by_row, by_col]: [&[i32]; 2],
+        join: impl Fn([f64; 3]) -> f64 + Copy + Sync,
         cast: impl Fn(f64) -> T + Copy + Sync,
-    ) -> (Matrix, f64) {
+    ) -> Lowered {
         let (matrix, largest) = self.map(|(row, col), [d0, d1, d2], out: &mut [T]| {
             let (outer, by_col) = (by_row[row], &by_col[col..]);
             vectorized(
                 #[inline(always)]
                 move || {
-                    let (p0, p1, mut largest) = (P0 as f64, P1 as f64, 0);
+                    let mut largest = 0;
                     let digits = d0.iter().zip(d1).zip(d2);
                     for ((to, ((&d0, &d1), &d2)), &e) in out.iter_mut().zip(digits).zip(by_col) {
-                        // high + low is p₁·d₂ + d₁ exactly, so in effect one rounding remains.
-                        let high = p1.mul_add(d2 as f64, d1 as f64);
-                        let low = p1.mul_add(d2 as f64, -high) + d1 as f64;
-                        let value = p0.mul_add(high, p0.mul_add(low, d0 as f64));
-                        *to = cast(scale(value, -outer - e));
-                        largest = largest.max((*to).into().abs().to_bits());
+                        *to = cast(shift(join([float(d0), float(d1), float(d2)]), -outer - e));
+                        largest = largest.max((*to).into().abs().to_bits() as i64);
                     }
-                    largest
+                    largest as u64
                 },
             )
         });
-        (matrix, f64::from_bits(largest))
+        Lowered { matrix, largest: f64::from_bits(largest) }
     }
 
     /// Converts d₀ + p₀·d₁ and d₂, and says whether every entry converted.
@@ -142,7 +173,7 @@ impl<'a> Garner<'a> {
         let (matrix, misfit) = self.map(|_, [d0, d1, d2], out: &mut [T]| {
             let mut misfit = 0;
             for (to, ((&d0, &d1), &d2)) in out.iter_mut().zip(d0.iter().zip(d1).zip(d2)) {
-                match convert(i128::from(d0) + i128::from(P0) * i128::from(d1), d2) {
+                match convert(i128::from(d0) + i128::from(self.places[0]) * i128::from(d1), d2) {
                     Some(value) => *to = value,
                     None => misfit = 1,
                 }
@@ -157,24 +188,28 @@ impl<'a> Garner<'a> {
         &self,
         fill: impl Fn((usize, usize), [&[i64]; 3], &mut [T]) -> u64 + Sync,
     ) -> (Matrix, u64) {
-        const RUN: usize = 2048;
+        const RUN: usize = 1024;
         let (rows, cols) = self.products[0].shape();
         let mut entries = vec![T::default(); rows * cols];
         let scratch = || (vec![[0i64; RUN]; 3], vec![[0u64; RUN]; 3]);
-        let most = (entries.par_chunks_mut(cols.max(1)).enumerate())
-            .with_min_len(16 * RUN / cols.max(1))
-            .map_init(scratch, |(digits, words), (row, out)| {
-                let (mut col, mut most) = (0, 0);
-                while col < cols {
-                    let len = self.products[0].run(row, col).len().min(RUN);
-                    self.digits((row, col), len, digits, words);
-                    let digits = [0, 1, 2].map(|n| &digits[n][..len]);
-                    most = most.max(fill((row, col), digits, &mut out[col..][..len]));
-                    col += len;
-                }
-                most
-            })
-            .max();
+        let fill_row = |(digits, words): &mut (Vec<_>, Vec<_>), (row, out): (usize, &mut [T])| {
+            let (mut col, mut most) = (0, 0);
+            while col < cols {
+                let len = self.products[0].run(row, col).len().min(RUN);
+                self.digits((row, col), len, digits, words);
+                let digits = [0, 1, 2].map(|n| &digits[n][..len]);
+                most = most.max(fill((row, col), digits, &mut out[col..][..len]));
+                col += len;
+            }
+            most
+        };
+        let most = if rows * cols < SMALL {
+            let mut scratch = scratch();
+            entries.chunks_mut(cols.max(1)).enumerate().map(|x| fill_row(&mut scratch, x)).max()
+        } else {
+            let rows = entries.par_chunks_mut(cols).enumerate();
+            rows.with_min_len(SMALL / 2 / cols).map_init(scratch, fill_row).max()
+        };
         (Matrix::new(rows, cols, entries).expect("sized above"), most.unwrap_or(0))
     }
 
@@ -199,6 +234,24 @@ impl<'a> Garner<'a> {
             convert(residues, &mut digits[n], move |residue| modulus.centre(residue));
         }
     }
+}
+
+/// d₀ + p₀·(d₁ + p₁·d₂), correctly rounded.
+#[inline(always)]
+fn join_three([p0, p1]: [f64; 2], [d0, d1, d2]: [f64; 3]) -> f64 {
+    // Every step is exact: what the roundings lose is whole, and with a digit stays below 2^52.
+    let high = p1.mul_add(d2, d1);
+    let low = p1.mul_add(d2, -high) + d1;
+    let ((top, upper), (lower, rest)) = (two_product(p0, high), two_product(p0, low));
+    let (middle, lost) = two_sum(upper, lower);
+    // The value is now a sum of three. Rounding the lesser two to odd keeps a tie from being
+    // made or broken before the last addition.
+    let (middle, bottom) = two_sum(middle, rest + d0 + lost);
+    let (top, middle) = two_sum(top, middle);
+    let (tail, lost) = two_sum(middle, bottom);
+    let toward_zero = (tail.to_bits() ^ lost.to_bits()) >> 63;
+    let odd = f64::from_bits(tail.to_bits().wrapping_sub(toward_zero) | 1);
+    top + if lost == 0.0 { tail } else { odd }
 }
 
 fn convert<T: Copy, U>(from: &[T], to: &mut [U], map: impl Fn(T) -> U) {

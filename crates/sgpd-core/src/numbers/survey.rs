@@ -1,140 +1,205 @@
-//! Passes over a whole input, in bounded memory: its largest entries and its norms.
-
-use std::ops::Range;
-
-use rayon::prelude::*;
-use sgpd_kernel::vectorized;
-use sgpd_matrix::Source;
+//! An input's magnitudes at each inner index, and the norms of its lines.
 
 use super::{
     NumberError,
-    pow2::{VANISH, magnitude, scale},
+    pieces::{Fold, Operand, Piece, SIDE},
+    pow2::{VANISH, greater, magnitude, scale, vanishes},
 };
-use crate::codes::Side;
 
-/// The most entries that measuring reads from a source at once.
-pub const PANEL: usize = 1 << 20;
-/// Entries that one thread works on at once: they stay in its L2 cache.
-const PIECE: usize = 1 << 15;
-
-type Area = (Range<usize>, Range<usize>);
-
-/// Cuts an area into rectangles of at most `entries`, 1024 wide where both sides are long.
-pub(crate) fn grid((rows, cols): Area, entries: usize) -> impl Iterator<Item = Area> {
-    let width = cols.len().min(1024.max(entries / rows.len().max(1))).max(1);
-    let cut = |all: Range<usize>, step: usize| {
-        all.clone().step_by(step).map(move |start| start..all.end.min(start + step))
-    };
-    let rows = if cols.is_empty() { 0..0 } else { rows };
-    cut(rows, (entries / width).max(1))
-        .flat_map(move |rows| cut(cols.clone(), width).map(move |cols| (rows.clone(), cols)))
+/// Bounds the relative error of a norm of `inner` terms, and of the logarithms taken of it.
+pub(super) fn slack(inner: usize) -> f64 {
+    1e-9 + inner as f64 * f64::EPSILON
 }
 
 /// A Euclidean norm, as √squares·2^exponent, which neither overflows nor underflows.
-#[derive(Clone, Copy)]
+/// It is NaN if an entry is not finite.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Norm {
-    pub squares: f64,
-    pub exponent: i32,
+    squares: f64,
+    exponent: i32,
 }
 
 impl Norm {
-    const ZERO: Self = Self { squares: 0.0, exponent: 4 * VANISH };
+    /// Smaller magnitudes count as this, so that only zeros give zero. It is 2^-500.
+    const FLOOR: f64 = f64::from_bits((1023 - 500) << 52);
 
     pub fn is_zero(self) -> bool {
-        self.exponent < VANISH / 2
+        self.squares == 0.0
     }
 
     pub fn log2(self) -> f64 {
         self.squares.log2() / 2.0 + f64::from(self.exponent)
     }
 
+    /// The norm times 2^`exponent`.
+    pub fn scaled(self, exponent: i32) -> f64 {
+        scale(self.squares.sqrt(), self.exponent + exponent)
+    }
+
     fn join(self, other: Self) -> Self {
+        if self.exponent == other.exponent || other.is_zero() {
+            return Self { squares: self.squares + other.squares, ..self };
+        } else if self.is_zero() {
+            return other;
+        }
         let exponent = self.exponent.max(other.exponent);
         let part = |norm: Self| scale(norm.squares, 2 * (norm.exponent - exponent));
         Self { squares: part(self) + part(other), exponent }
     }
+
+    /// The norms of what `piece` has loaded, which is scaled by `balance`.
+    fn of_lines(piece: &Piece<'_>, balance: &[i32]) -> Vec<Self> {
+        let norm = |(line, [squares]): (usize, [f64; 1])| {
+            let is_safe = squares == 0.0 || (1e-240..1e270).contains(&squares);
+            if is_safe {
+                Self { squares, exponent: 0 }
+            } else {
+                Self::of(&piece.line(line), balance)
+            }
+        };
+        piece.by_line(Squares, &[]).into_iter().enumerate().map(norm).collect()
+    }
+
+    /// The slow way, for the ends of the range.
+    fn of(entries: &[f64], balance: &[i32]) -> Self {
+        if entries.iter().any(|x| !x.is_finite()) {
+            return Self { squares: f64::NAN, exponent: 0 };
+        }
+        let live = || entries.iter().zip(balance).filter(|&(&x, &e)| x != 0.0 && !vanishes(e));
+        let exponent = live().map(|(&x, e)| magnitude(x) + e).max().unwrap_or(VANISH);
+        Self { squares: live().map(|(&x, e)| scale(x, e - exponent).powi(2)).sum(), exponent }
+    }
 }
 
-/// One side of the product. Its outer index runs over A's rows, or B's columns.
 #[derive(Clone, Copy)]
-pub(super) struct Operand<'a> {
-    pub side: Side,
-    pub source: &'a dyn Source,
+struct Squares;
+
+impl Fold<1> for Squares {
+    const IS_MAX: [bool; 1] = [false];
+
+    #[inline(always)]
+    fn step(self, [squares]: [f64; 1], x: f64, _: f64) -> [f64; 1] {
+        let size = greater(x.abs(), if x == 0.0 { 0.0 } else { Norm::FLOOR });
+        [squares + size * size]
+    }
+}
+
+/// The base-2 logarithms of the magnitudes at one inner index, where they are not all zero.
+#[derive(Clone, Copy)]
+pub(super) struct Spread {
+    pub largest: f32,
+    /// The mean over the entries that are not zero, to within a tenth. Subnormals count as 2^-1023.
+    pub typical: f32,
+}
+
+/// The largest magnitude, the sum of the magnitudes' upper words, and how many are not zero.
+#[derive(Clone, Copy)]
+struct Sizes;
+
+impl Fold<3> for Sizes {
+    const IS_MAX: [bool; 3] = [true, false, false];
+
+    #[inline(always)]
+    fn step(self, [largest, words, count]: [f64; 3], x: f64, _: f64) -> [f64; 3] {
+        const BASE: f64 = (1u64 << 52) as f64;
+        let size = x.abs();
+        // A float's upper word is close to 2^20·(1023 + its logarithm).
+        let word = f64::from_bits(size.to_bits() >> 32 | BASE.to_bits()) - BASE;
+        [greater(largest, size), words + word, count + if x == 0.0 { 0.0 } else { 1.0 }]
+    }
+}
+
+/// What the first pass over an input finds.
+pub(super) struct Survey {
+    /// For each inner index. Both figures are −∞ where all entries are zero.
+    pub spreads: Vec<Spread>,
+    /// For each line, with no balance.
+    pub norms: Vec<Norm>,
+}
+
+impl Spread {
+    pub fn is_zero(self) -> bool {
+        self.largest == f32::NEG_INFINITY
+    }
 }
 
 impl Operand<'_> {
-    /// The largest magnitude at each inner index. Refuses NaN and infinity.
-    pub fn inner_maxima(self) -> Result<Vec<f64>, NumberError> {
-        // As integers, the bits of magnitudes sort as the magnitudes do, with NaN on top.
-        let bits = |x: f64| x.abs().to_bits() as i64;
-        let mut maxima = vec![0; self.lengths().1];
+    /// Refuses NaN and infinity.
+    pub fn survey(self) -> Result<Survey, NumberError> {
+        let mut sizes = vec![[0.0; 3]; self.inner()];
+        let mut norms = vec![Norm::default(); self.outer()];
         self.scan(
-            |(_, cols), values| {
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        let mut found = Vec::new();
-                        if self.side == Side::A {
-                            found.resize(cols.len(), 0);
-                        }
-                        for row in values.chunks_exact(cols.len()) {
-                            if self.side == Side::A {
-                                for (most, &x) in found.iter_mut().zip(row) {
-                                    *most = bits(x).max(*most);
-                                }
-                            } else {
-                                found.push(row.iter().fold(0, |most, &x| bits(x).max(most)));
-                            }
-                        }
-                        found
-                    },
-                )
+            |piece| {
+                piece.load();
+                (piece.by_inner(Sizes), Norm::of_lines(piece, &[0; SIDE]))
             },
-            |area, found| {
-                let maxima = &mut maxima[self.outer_and_inner(area).1];
-                maxima.iter_mut().zip(found).for_each(|(most, x)| *most = x.max(*most));
+            |(outer, inner), (more_sizes, more_norms)| {
+                join(&mut sizes[inner], more_sizes, Sizes::join);
+                join(&mut norms[outer], more_norms, Norm::join);
             },
         )?;
-        if maxima.iter().any(|&most| most >= bits(f64::INFINITY)) {
-            let (row, col, x) = self.find(|x| !x.is_finite())?.unwrap_or_default();
-            let what = if x.is_nan() { "NaN" } else { "infinity" };
-            return Err(NumberError::NotFinite { matrix: self.name(), what, row, col });
-        }
-        Ok(maxima.into_iter().map(|most| f64::from_bits(most as u64)).collect())
+        self.check_finite(&norms)?;
+        let spread = |&[largest, words, count]: &[f64; 3]| Spread {
+            largest: largest.log2() as f32,
+            typical: (words / count / f64::from(1 << 20) - 1023.0).max(f64::NEG_INFINITY) as f32,
+        };
+        Ok(Survey { spreads: sizes.iter().map(spread).collect(), norms })
     }
 
-    /// The norm at each outer index, once inner index k is scaled by 2^`balance[k]`.
-    pub fn outer_norms(self, balance: &[i32]) -> Result<Vec<Norm>, NumberError> {
-        let mut norms = vec![Norm::ZERO; self.lengths().0];
+    /// The lines' norms under each balance, which scales inner index k by 2^`balance[k]`.
+    /// Refuses NaN and infinity.
+    pub fn norms(self, balances: &[&[i32]]) -> Result<Vec<Vec<Norm>>, NumberError> {
+        if balances.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut norms = vec![vec![Norm::default(); self.outer()]; balances.len()];
         self.scan(
-            |area, values| {
-                let balance = &balance[self.outer_and_inner(area.clone()).1];
-                vectorized(
-                    #[inline(always)]
-                    || match self.side {
-                        Side::A => row_norms(values, balance),
-                        Side::B => column_norms(values, balance),
-                    },
-                )
+            |piece| {
+                let under = |balance: &&[i32]| {
+                    let balance = &balance[piece.inner.clone()];
+                    if balance.iter().fold(0, |bits, e| bits | e) == 0 {
+                        piece.load();
+                    } else {
+                        piece.load_scaled(&[0; SIDE], balance, Norm::FLOOR);
+                    }
+                    Norm::of_lines(piece, balance)
+                };
+                balances.iter().map(under).collect::<Vec<_>>()
             },
-            |area, found| {
-                let norms = &mut norms[self.outer_and_inner(area).0];
-                norms.iter_mut().zip(found).for_each(|(norm, part)| *norm = norm.join(part));
+            |(outer, _), found| {
+                for (norms, more) in norms.iter_mut().zip(found) {
+                    join(&mut norms[outer.clone()], more, Norm::join);
+                }
             },
         )?;
+        self.check_finite(&norms[0])?;
         Ok(norms)
     }
 
     /// Refuses floats that are not certain to be the integers that the user meant.
     pub fn check_whole(self) -> Result<(), NumberError> {
+        let is_odd = |x: f64| x.fract() != 0.0 || x.abs() >= (1u64 << 53) as f64;
         if !self.source.dtype().is_float() {
             return Ok(());
         }
-        self.inner_maxima()?;
-        match self.find(|x| x.fract() != 0.0 || x.abs() >= (1u64 << 53) as f64)? {
-            Some((row, col, _)) => Err(NumberError::NotWhole { matrix: self.name(), row, col }),
-            None => Ok(()),
+        let Some((row, col, _)) = self.find(is_odd)? else { return Ok(()) };
+        self.refuse_not_finite()?;
+        Err(NumberError::NotWhole { matrix: self.name(), row, col })
+    }
+
+    fn check_finite(self, norms: &[Norm]) -> Result<(), NumberError> {
+        if norms.iter().all(|norm| norm.squares.is_finite()) {
+            return Ok(());
         }
+        self.refuse_not_finite()?;
+        let source = std::io::Error::other("it changed while it was read");
+        Err(NumberError::Read { matrix: self.name(), source })
+    }
+
+    fn refuse_not_finite(self) -> Result<(), NumberError> {
+        let Some((row, col, x)) = self.find(|x| !x.is_finite())? else { return Ok(()) };
+        let what = if x.is_nan() { "NaN" } else { "infinity" };
+        Err(NumberError::NotFinite { matrix: self.name(), what, row, col })
     }
 
     /// The first entry that is `bad`, with its row and column counted from 1.
@@ -144,94 +209,20 @@ impl Operand<'_> {
     ) -> Result<Option<(usize, usize, f64)>, NumberError> {
         let mut first: Option<(usize, usize, f64)> = None;
         self.scan(
-            |(rows, cols), values| {
-                let at = values.iter().position(|&x| bad(x))?;
-                let (row, col) = (rows.start + at / cols.len(), cols.start + at % cols.len());
-                Some((row + 1, col + 1, values[at]))
+            |piece| {
+                piece.load();
+                let found = piece.entries().filter(|&(_, x)| bad(x)).map(|(place, x)| {
+                    let (row, col) = self.turn(place);
+                    (row + 1, col + 1, x)
+                });
+                found.min_by_key(|x| (x.0, x.1))
             },
             |_, found| first = first.into_iter().chain(found).min_by_key(|x| (x.0, x.1)),
         )?;
         Ok(first)
     }
-
-    /// Measures pieces in parallel, and merges them in a fixed order so that runs agree.
-    fn scan<T: Send>(
-        self,
-        measure: impl Fn(&Area, &[f64]) -> T + Sync,
-        mut merge: impl FnMut(Area, T),
-    ) -> Result<(), NumberError> {
-        let (rows, cols) = self.source.shape();
-        for (rows, cols) in grid((0..rows, 0..cols), PANEL) {
-            let panel = (self.source.read(rows.clone(), cols.clone()))
-                .map_err(|source| NumberError::Read { matrix: self.name(), source })?;
-            let pieces: Vec<Area> = grid((rows.clone(), cols.clone()), PIECE).collect();
-            let found: Vec<T> = (pieces.par_iter())
-                .map_init(Vec::new, |values, area @ (r, c)| {
-                    values.resize(r.len() * c.len(), 0.0);
-                    let r = r.start - rows.start..r.end - rows.start;
-                    let piece = panel.window(r, c.start - cols.start..c.end - cols.start);
-                    piece.copy_floats(values, c.len());
-                    measure(area, values)
-                })
-                .collect();
-            pieces.into_iter().zip(found).for_each(|(area, found)| merge(area, found));
-        }
-        Ok(())
-    }
-
-    fn outer_and_inner<T>(self, (rows, cols): (T, T)) -> (T, T) {
-        if self.side == Side::A { (rows, cols) } else { (cols, rows) }
-    }
-
-    fn lengths(self) -> (usize, usize) {
-        self.outer_and_inner(self.source.shape())
-    }
-
-    fn name(self) -> &'static str {
-        if self.side == Side::A { "A" } else { "B" }
-    }
 }
 
-#[inline(always)]
-fn row_norms(values: &[f64], balance: &[i32]) -> Vec<Norm> {
-    let mut norms = Vec::with_capacity(values.len() / balance.len());
-    let mut squares = vec![0.0; balance.len().next_multiple_of(16)];
-    for row in values.chunks_exact(balance.len()) {
-        let mut exponent = 2 * VANISH;
-        for (&x, &e) in row.iter().zip(balance) {
-            exponent = exponent.max(magnitude(x) + e);
-        }
-        for ((square, &x), &e) in squares.iter_mut().zip(row).zip(balance) {
-            let x = scale(x, e - exponent);
-            *square = x * x;
-        }
-        // Separate lanes, because the compiler may not reorder one sum.
-        let mut lanes = [0.0; 16];
-        for group in squares.as_chunks::<16>().0 {
-            for (lane, square) in lanes.iter_mut().zip(group) {
-                *lane += square;
-            }
-        }
-        norms.push(Norm { squares: lanes.iter().sum(), exponent });
-    }
-    norms
-}
-
-#[inline(always)]
-fn column_norms(values: &[f64], balance: &[i32]) -> Vec<Norm> {
-    let cols = values.len() / balance.len();
-    let mut exponents = vec![2 * VANISH; cols];
-    for (row, &e) in values.chunks_exact(cols).zip(balance) {
-        for (most, &x) in exponents.iter_mut().zip(row) {
-            *most = (magnitude(x) + e).max(*most);
-        }
-    }
-    let mut sums = vec![0.0; cols];
-    for (row, &e) in values.chunks_exact(cols).zip(balance) {
-        for ((sum, &x), &most) in sums.iter_mut().zip(row).zip(&exponents) {
-            let x = scale(x, e - most);
-            *sum += x * x;
-        }
-    }
-    sums.into_iter().zip(exponents).map(|(squares, exponent)| Norm { squares, exponent }).collect()
+fn join<T: Copy>(totals: &mut [T], more: Vec<T>, join: impl Fn(T, T) -> T) {
+    totals.iter_mut().zip(more).for_each(|(total, more)| *total = join(*total, more));
 }

@@ -1,9 +1,14 @@
 //! The whole path from numbers to numbers, with the workers' products done by hand.
 
+mod anchors;
+mod direct;
+mod entries;
 mod exact;
 mod floats;
 mod integers;
+mod moduli;
 mod products;
+mod samples;
 mod secrecy;
 
 use std::sync::Arc;
