@@ -60,7 +60,7 @@ impl Driver<'_> {
                 let granule = count.div_ceil(self.team.threads);
                 self.team.for_each(strips.reborrow(), granule, WORD * len, |first, strips| {
                     let end = b.cols.min((first + strips.rows) * width);
-                    self.engine.pack(b.part(0..b.rows, first * width..end), strips);
+                    self.engine.pack(b.part(0..b.rows, first * width..end), 0, b.rows, strips);
                 })?;
 
                 let strips = strips.as_view();

@@ -5,9 +5,11 @@ use std::str::FromStr;
 
 use rayon::ThreadPool;
 
+use crate::kept::Form;
 use crate::plan::Backend;
 use crate::team::{Team, WORD};
-use crate::{Control, Kept, Modulus, OutOfMemory, Shape, reference};
+use crate::view::{View, ViewMut};
+use crate::{Control, Kept, KeptBuilder, Modulus, OutOfMemory, Shape, reference};
 
 /// Why a product was not computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -108,7 +110,19 @@ impl Kernel {
         }
     }
 
-    /// As [`multiply`](Self::multiply), for `rows` rows times a kept matrix. Unstable.
+    /// Starts a kept matrix of `inner` rows and `cols` columns, for this kernel. Unstable.
+    #[doc(hidden)]
+    pub fn keep(
+        self,
+        modulus: Modulus,
+        inner: usize,
+        cols: usize,
+    ) -> Result<KeptBuilder, OutOfMemory> {
+        KeptBuilder::new(modulus, inner, cols, self.backend)
+    }
+
+    /// As [`multiply`](Self::multiply), for `rows` rows times a kept matrix. Unless it is thin,
+    /// the kernel that it was made for does the work. Unstable.
     #[doc(hidden)]
     pub fn multiply_kept(
         self,
@@ -120,17 +134,21 @@ impl Kernel {
         control: &Control,
     ) -> Result<(), Error> {
         let (modulus, shape) = (kept.modulus(), Shape::new(rows, kept.inner(), kept.cols()));
-        let Some(backend) = self.backend.filter(|_| !a.is_empty() && !c.is_empty()) else {
-            return self.multiply(pool, modulus, shape, a, &kept.words, c, control);
-        };
-        if shape.lengths() != [a.len(), kept.words.len(), c.len()].map(|len| len as u64) {
+        let ([a_len, _, c_len], team) = (shape.lengths(), Team::new(pool, control));
+        if [a_len, c_len] != [a.len() as u64, c.len() as u64] {
             return Err(Error::WrongLength);
         }
-        let team = Team::new(pool, control);
-        let mut plan = backend.plan(modulus, team.threads);
-        // Strassen's temporaries would grow with the kept matrix.
-        plan.cutoff = usize::MAX;
-        plan.multiply(team, shape, a, &kept.words, c)
+        match (&kept.form, self.backend) {
+            (Form::Packed(_), _) if rows == 0 => Ok(()),
+            (Form::Packed(packed), _) => {
+                let (a, c) = (View::new(a, rows, shape.inner), ViewMut::new(c, rows, shape.cols));
+                packed.multiply(team, a, c)
+            }
+            (Form::Words(b), Some(backend)) if !a.is_empty() && !b.is_empty() => {
+                backend.plan(modulus, team.threads).for_kept().multiply(team, shape, a, b, c)
+            }
+            (Form::Words(b), _) => self.multiply(pool, modulus, shape, a, b, c, control),
+        }
     }
 }
 

@@ -70,22 +70,23 @@ pub(crate) fn strip_len(depth: usize, width: usize) -> usize {
     (depth.next_multiple_of(2) + 1) * width
 }
 
-/// Packs `b` into strips that are `VECTORS` wide, one in each row of `strips`. The two terms of a
-/// pair lie side by side, and zeros fill the last strip.
+/// Packs `b`, as the terms from `first` on of a panel of `depth`, into strips that are `VECTORS`
+/// wide, one in each row of `strips`. The two terms of a pair lie side by side, and zeros fill the
+/// last strip. The corrections are made with the last terms.
 #[inline(always)]
 pub(crate) fn pack_strips<M: Multiplier, const VECTORS: usize>(
     m: &M,
     modulus: Modulus,
     b: View,
+    (first, depth): (usize, usize),
     mut strips: ViewMut,
 ) {
     let (s, lanes) = (m.simd(), M::Simd::LANES);
-    let (width, pairs) = (VECTORS * lanes, b.rows.div_ceil(2));
-    for term in 0..2 * pairs {
-        let row = if term < b.rows { b.row(term) } else { &[] };
-        if term + 4 < b.rows {
-            b.row(term + 4).iter().step_by(8).for_each(|word| s.prefetch(word));
-        }
+    let (width, pairs) = (VECTORS * lanes, depth.div_ceil(2));
+    let last = first + b.rows == depth;
+    for (i, term) in (first..if last { 2 * pairs } else { first + b.rows }).enumerate() {
+        let row = b.row_or_nothing(i);
+        b.row_or_nothing(i + 4).iter().step_by(8).for_each(|word| s.prefetch(word));
         let place = if term < pairs { 2 * term } else { 2 * (term - pairs) + 1 };
         for strip in 0..strips.rows {
             let to = &mut strips.row(strip)[place * width..][..width];
@@ -95,6 +96,9 @@ pub(crate) fn pack_strips<M: Multiplier, const VECTORS: usize>(
                 s.store(&mut to[v * lanes..], m.right(x));
             }
         }
+    }
+    if !last {
+        return;
     }
     for strip in 0..strips.rows {
         let (terms, corrections) = strips.row(strip).split_at_mut(2 * pairs * width);

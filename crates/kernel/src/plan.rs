@@ -4,19 +4,19 @@ use crate::blocked::{Driver, panel_len};
 use crate::float::Reducer;
 use crate::multiplier::{Fma, Scalar};
 use crate::simd::{Array, BASELINE_FMA};
+use crate::smooth::{self, Planes};
 use crate::strassen::{Strassen, temporaries_len};
 use crate::team::Team;
 use crate::tile::{Engine, Tiles};
 use crate::view::{View, ViewMut};
-use crate::{Error, Modulus, Shape, Words, skinny, with_standard_floats};
+use crate::words::Scratch;
+use crate::{Error, Modulus, Shape, skinny, with_standard_floats};
 #[cfg(target_arch = "x86_64")]
 use crate::{
     multiplier::Ifma,
-    simd::{Avx2, Avx512, Avx512Ifma},
+    simd::{Avx2, Avx2Vnni, Avx512, Avx512Ifma, Avx512Vnni},
 };
 
-/// The words in a cache line.
-const LINE: usize = 8;
 /// Blocks for second-level caches of 1 MiB or more, and for smaller ones. They hold 256 and 96
 /// columns of 256 terms with their corrections.
 #[cfg(any(target_arch = "x86_64", test))]
@@ -77,28 +77,55 @@ impl Backend {
         };
         // The smallest products must have enough rows for every thread.
         let cutoff = cutoff.max(128 * (4 * threads).isqrt());
-        Plan { engine, modulus, block, cutoff }
+        Plan { engine, modulus, block, cutoff, planes: self.planes(modulus) }
+    }
+
+    /// The way to multiply in 16-bit planes, if the modulus is smooth and the backend has one.
+    pub fn planes(self, modulus: Modulus) -> Option<Planes> {
+        let engine: Box<dyn smooth::Engine> = match self {
+            // Without VNNI, planes take as many instructions as IFMA takes for whole words.
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma(_) => Box::new(Avx512Vnni::detect()?),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(s) => Avx512Vnni::detect().map_or(Box::new(s), |s| Box::new(s)),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(s) => Avx2Vnni::detect().map_or(Box::new(s), |s| Box::new(s)),
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Self::Array => Box::new(crate::simd::short::Neon),
+            #[cfg(test)]
+            Self::EmulatedIfma => Box::new(crate::simd::short::Emulated::<32, 8>),
+            #[cfg(test)]
+            Self::Scalar => Box::new(crate::simd::short::Emulated::<16, 6>),
+            _ => None?,
+        };
+        Planes::new(modulus, engine)
     }
 }
 
 /// How products are computed under one modulus.
 pub(crate) struct Plan {
-    engine: Box<dyn Engine>,
+    pub engine: Box<dyn Engine>,
     modulus: Modulus,
     /// See [`Driver::block`].
     pub block: usize,
     /// See [`Strassen::cutoff`].
     pub cutoff: usize,
+    pub planes: Option<Planes>,
 }
 
 impl Plan {
-    /// The words in the one buffer that a product allocates.
+    /// The plan without Strassen or planes, whose scratch space would grow with a kept matrix.
+    pub fn for_kept(self) -> Self {
+        Self { cutoff: usize::MAX, planes: None, ..self }
+    }
+
+    /// The words in the one buffer that a product of whole words allocates.
     pub fn scratch_len(&self, shape: Shape, threads: usize) -> usize {
         let temporaries = temporaries_len(shape, self.cutoff);
         if temporaries == 0 && skinny::suits(shape) {
             return 0;
         }
-        LINE + temporaries + panel_len(shape, self.engine.tile().1, self.block, threads)
+        Scratch::len(temporaries + panel_len(shape, self.engine.tile().1, self.block, threads))
     }
 
     /// Sets `c` to `a`·`b`. The lengths must match the shape, and no side may be zero.
@@ -115,15 +142,16 @@ impl Plan {
             // The transpose has the same words, in one long row.
             return self.multiply(team, Shape::new(1, 1, rows), b, a, c);
         }
-        let mut scratch = Words::zeroed(self.scratch_len(shape, team.threads))?;
-        let aligned = (scratch.as_ptr().addr().wrapping_neg() / 8 % LINE).min(scratch.len());
+        let (a, b) = (View::new(a, rows, inner), View::new(b, inner, cols));
+        let c = ViewMut::new(c, rows, cols);
+        if let Some(planes) = &self.planes
+            && let Some(parts) = planes.parts(shape, team)
+        {
+            return planes.multiply(team, parts, a, b, c);
+        }
+        let mut scratch = Scratch::new(self.scratch_len(shape, team.threads))?;
         let driver =
             Driver { engine: &*self.engine, modulus: self.modulus, team, block: self.block };
-        Strassen { driver, cutoff: self.cutoff }.multiply(
-            View::new(a, rows, inner),
-            View::new(b, inner, cols),
-            ViewMut::new(c, rows, cols),
-            &mut scratch[aligned..],
-        )
+        Strassen { driver, cutoff: self.cutoff }.multiply(a, b, c, scratch.aligned())
     }
 }

@@ -27,6 +27,11 @@ impl Shape {
     pub(crate) fn words(self) -> u64 {
         self.lengths().into_iter().fold(0, u64::saturating_add)
     }
+
+    /// The words that [`memory_needed`] leaves beside the three matrices.
+    pub(crate) fn scratch_allowed(self) -> u64 {
+        (memory_needed(self) / 8).saturating_sub(self.words())
+    }
 }
 
 /// The most bytes that a product takes, operands and result included, with any kernel and any

@@ -17,7 +17,7 @@ const MIN_PIECE: usize = 1 << 17;
 /// The least work that is worth waking the pool for.
 const MIN_ROUND: usize = 1 << 21;
 /// The most work between two looks at the [`Control`].
-const MAX_PIECE: usize = 1 << 23;
+pub(crate) const MAX_PIECE: usize = 1 << 23;
 /// The most work in a round, for each thread.
 const MAX_ROUND: usize = 1 << 27;
 
@@ -34,16 +34,43 @@ impl<'a> Team<'a> {
         Self { pool, control, threads: pool.current_num_threads() }
     }
 
+    /// The same team, counting on fewer threads. With one, it works where it is called.
+    pub fn part(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    pub fn fits_a_round(&self, work: usize) -> bool {
+        work / self.threads <= MAX_ROUND
+    }
+
     /// Whether this much work should run in the pool, all at once.
-    fn is_round(&self, work: usize) -> bool {
+    pub fn is_round(&self, work: usize) -> bool {
         self.threads > 1
-            && work / self.threads <= MAX_ROUND
+            && self.fits_a_round(work)
             && (work >= MIN_ROUND || self.pool.current_thread_index().is_some())
     }
 
     /// Runs `f` in the pool if its work fits a round, which spares its loops a hand-off each.
     pub fn round<R: Send>(&self, work: usize, f: impl FnOnce() -> R + Send) -> R {
         if self.is_round(work) { self.pool.install(f) } else { f() }
+    }
+
+    /// Within a round, calls `f` `count` times at once, each with an equal part of `scratch`.
+    pub fn side_by_side(
+        &self,
+        count: usize,
+        scratch: &mut [i16],
+        f: &(dyn Fn(&mut [i16]) -> Result<(), Error> + Sync),
+    ) -> Result<(), Error> {
+        if count == 1 {
+            return f(scratch);
+        }
+        let (first, rest) = scratch.split_at_mut(scratch.len() / count * (count / 2));
+        let (first, rest) = self.pool.join(
+            || self.side_by_side(count / 2, first, f),
+            || self.side_by_side(count - count / 2, rest, f),
+        );
+        first.and(rest)
     }
 
     /// Cuts `rows` at multiples of `granule`, and calls `f` with the index of the first row of each

@@ -10,12 +10,12 @@ use crate::simd::Simd;
 use crate::view::{Mode, View, ViewMut, ranges};
 
 /// What the blocked driver needs of an instruction set.
-pub(crate) trait Engine: Sync {
+pub(crate) trait Engine: Send + Sync {
     /// The rows and the columns of a tile.
     fn tile(&self) -> (usize, usize);
 
-    /// Packs a panel of the right matrix, a strip into each row of `strips`.
-    fn pack(&self, b: View, strips: ViewMut);
+    /// See [`pack_strips`].
+    fn pack(&self, b: View, first: usize, depth: usize, strips: ViewMut);
 
     /// Multiplies a panel of the left matrix by packed strips.
     fn multiply(&self, a: View, strips: View, c: ViewMut, mode: Mode);
@@ -29,14 +29,20 @@ impl<M: Multiplier, const ROWS: usize, const VECTORS: usize> Engine for Tiles<M,
         (ROWS, Self::WIDTH)
     }
 
-    fn pack(&self, b: View, strips: ViewMut) {
+    fn pack(&self, b: View, first: usize, depth: usize, strips: ViewMut) {
         self.0.simd().run(
             #[inline(always)]
-            || pack_strips::<M, VECTORS>(&{ self.0 }, self.1, b, strips),
+            || pack_strips::<M, VECTORS>(&{ self.0 }, self.1, b, (first, depth), strips),
         );
     }
 
     fn multiply(&self, a: View, strips: View, c: ViewMut, mode: Mode) {
+        if a.rows == 1 {
+            return self.0.simd().run(
+                #[inline(always)]
+                || Self(self.0, self.1).sweep_row(a.row(0), strips, { c }.row(0), mode),
+            );
+        }
         self.0.simd().run(
             #[inline(always)]
             || Self(self.0, self.1).sweep(a, strips, c, mode),
@@ -70,6 +76,47 @@ impl<M: Multiplier, const ROWS: usize, const VECTORS: usize> Tiles<M, ROWS, VECT
                     self.compute::<1>(pairs, &packed, strip, c, mode);
                 } else {
                     self.compute::<VECTORS>(pairs, &packed, strip, c, mode);
+                }
+            }
+        }
+    }
+
+    /// One row, which memory limits. Memory is faster in several streams, so the row meets two
+    /// strips at once.
+    #[inline(always)]
+    fn sweep_row(&self, a: &[u64], strips: View, c: &mut [u64], mode: Mode) {
+        let (m, s, lanes) = (&self.0, self.0.simd(), M::Simd::LANES);
+        let (pairs, p) = (a.len().div_ceil(2).min(MAX_TERMS), s.splat(self.1.get()));
+        let mut row = PackedRow::ZERO;
+        row.pack(m, self.1, a);
+        // Of an odd number of strips, the middle one has itself for a partner.
+        let half = strips.rows.div_ceil(2);
+        for first in 0..half {
+            let both = [first, if first + half < strips.rows { first + half } else { first }];
+            let [x, y] = both.map(|strip| strips.row(strip).chunks_exact(2 * Self::WIDTH));
+            let mut sums = [[m.start(pairs); VECTORS]; 2];
+            for (l, (x, y)) in (0..pairs).zip(x.zip(y)) {
+                let (a0, a1) = (s.splat(row.halves[0][l]), s.splat(row.halves[1][l]));
+                for (pair, sums) in [x, y].into_iter().zip(&mut sums) {
+                    for (v, sum) in sums.iter_mut().enumerate() {
+                        let b0 = s.load(&pair[v * lanes..]);
+                        let b1 = s.load(&pair[Self::WIDTH + v * lanes..]);
+                        *sum = m.add_product(*sum, m.add(a0, b1), m.add(a1, b0));
+                    }
+                }
+            }
+            let repeated = usize::from(both[0] == both[1]);
+            for (strip, sums) in both.into_iter().zip(sums).skip(repeated) {
+                let corrections = &strips.row(strip)[2 * pairs * Self::WIDTH..];
+                let to = c[strip * Self::WIDTH..].chunks_mut(lanes);
+                for ((sum, to), correction) in
+                    sums.into_iter().zip(to).zip(corrections.chunks(lanes))
+                {
+                    let mut x = m.finish(sum, s.add(s.splat(row.correction), s.load(correction)));
+                    if mode == Mode::Add {
+                        x = s.add_residues(x, s.load_partial(to), p);
+                    }
+                    s.store_partial(to, x);
                 }
             }
         }

@@ -37,6 +37,26 @@ impl<'a> View<'a> {
         Self { words, rows: rows.len(), cols: cols.len(), stride: self.stride }
     }
 
+    /// Row `i`, which is empty beyond the last.
+    #[inline(always)]
+    pub fn row_or_nothing(&self, i: usize) -> &'a [u64] {
+        if i < self.rows { self.row(i) } else { &[] }
+    }
+
+    /// The distance between rows.
+    #[inline(always)]
+    pub fn stride(&self) -> usize {
+        self.stride
+    }
+
+    /// As much of a rectangle as lies within this one, which may be nothing.
+    pub fn clipped(self, top: usize, rows: usize, left: usize, cols: usize) -> Self {
+        if top >= self.rows || left >= self.cols {
+            return Self::new(&[], 0, 0);
+        }
+        self.part(top..self.rows.min(top + rows), left..self.cols.min(left + cols))
+    }
+
     /// The first column, copied to `buffer` unless its words are adjacent.
     pub fn column(self, buffer: &'a mut [u64]) -> &'a [u64] {
         if self.stride == 1 {
@@ -103,6 +123,39 @@ impl Rows for &mut [u64] {
 
     fn split(self, at: usize) -> (Self, Self) {
         self.split_at_mut(at)
+    }
+}
+
+/// Entries of a plane, in rows of the given length.
+pub(crate) struct Chunks<'a>(pub &'a mut [i16], pub usize);
+
+impl<'a> Chunks<'a> {
+    /// For rows that are numbered from `first` and lie in groups of `size`: each group's number,
+    /// which of its rows are here, and their entries.
+    pub fn groups(
+        self,
+        mut first: usize,
+        size: usize,
+    ) -> impl Iterator<Item = (usize, Range<usize>, &'a mut [i16])> {
+        let Self(mut entries, len) = self;
+        std::iter::from_fn(move || {
+            let (group, start) = (first / size, first % size);
+            let count = (size - start).min(entries.len() / len);
+            first += count;
+            let part = entries.split_off_mut(..count * len).filter(|_| count > 0)?;
+            Some((group, start..start + count, part))
+        })
+    }
+}
+
+impl Rows for Chunks<'_> {
+    fn count(&self) -> usize {
+        self.0.len() / self.1
+    }
+
+    fn split(self, at: usize) -> (Self, Self) {
+        let (top, bottom) = self.0.split_at_mut(at * self.1);
+        (Self(top, self.1), Self(bottom, self.1))
     }
 }
 

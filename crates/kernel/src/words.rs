@@ -8,6 +8,8 @@ use memmap2::MmapMut;
 /// Buffers of this many bytes or more are mapped.
 const MAP_FROM: usize = 1 << 20;
 const HUGE_PAGE: usize = 2 << 20;
+/// The words in a cache line.
+const LINE: usize = 8;
 
 /// The system refused an allocation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -83,6 +85,33 @@ impl AsRef<[u64]> for Words {
 impl fmt::Debug for Words {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Words").field("len", &self.len()).finish()
+    }
+}
+
+/// Words that start on a cache line.
+pub(crate) struct Scratch(Words);
+
+impl Scratch {
+    /// The words to allocate so that `usable` of them follow the start of a line.
+    pub fn len(usable: usize) -> usize {
+        usable + LINE
+    }
+
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        Words::zeroed(len).map(Self)
+    }
+
+    fn start(&self) -> usize {
+        (self.0.as_ptr().addr().wrapping_neg() / 8 % LINE).min(self.0.len())
+    }
+
+    pub fn aligned(&mut self) -> &mut [u64] {
+        let start = self.start();
+        &mut self.0[start..]
+    }
+
+    pub fn aligned_ref(&self) -> &[u64] {
+        &self.0[self.start()..]
     }
 }
 

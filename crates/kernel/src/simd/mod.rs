@@ -2,12 +2,13 @@
 
 mod array;
 pub(crate) mod mode;
+pub(crate) mod short;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 pub(crate) use array::Array;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use x86::{Avx2, Avx512, Avx512Ifma};
+pub(crate) use x86::{Avx2, Avx2Vnni, Avx512, Avx512Ifma, Avx512Vnni};
 
 /// The lanes of the widest vector.
 pub(crate) const MAX_LANES: usize = 8;

@@ -17,6 +17,14 @@ pub(crate) struct Avx512(());
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Avx512Ifma(());
 
+/// AVX2 and AVX-VNNI.
+#[derive(Clone, Copy)]
+pub(crate) struct Avx2Vnni(());
+
+/// The same as [`Avx512`], and VNNI.
+#[derive(Clone, Copy)]
+pub(crate) struct Avx512Vnni(());
+
 macro_rules! detect {
     ($name:ident: $($feature:tt),+) => {
         impl $name {
@@ -27,7 +35,7 @@ macro_rules! detect {
 
             #[inline]
             $(#[target_feature(enable = $feature)])+
-            fn enabled<R>(f: impl FnOnce() -> R) -> R {
+            pub(super) fn enabled<R>(f: impl FnOnce() -> R) -> R {
                 f()
             }
         }
@@ -37,6 +45,8 @@ macro_rules! detect {
 detect!(Avx2: "avx2", "fma");
 detect!(Avx512: "avx512f", "avx512dq", "avx512vl", "avx512bw");
 detect!(Avx512Ifma: "avx512f", "avx512dq", "avx512vl", "avx512bw", "avx512ifma");
+detect!(Avx2Vnni: "avx2", "avxvnni");
+detect!(Avx512Vnni: "avx512f", "avx512dq", "avx512vl", "avx512bw", "avx512vnni");
 
 /// Methods from vectors to a vector.
 macro_rules! operations {
