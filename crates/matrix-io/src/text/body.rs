@@ -11,7 +11,7 @@ use super::{
     layout::Layout,
     names::Kind,
     number::{self, Number},
-    records::Records,
+    records::{Records, sample},
     refusal,
 };
 use crate::{
@@ -311,6 +311,13 @@ impl<'a> Body<'a> {
                 if stop.column == layout.margin && layout.width > 1 {
                     let flag = flag("row-names");
                     remedy += &format!(", or pass {flag} yes if this column holds names");
+                }
+                let is_text = |row: &&str| {
+                    let cell = cells(row, layout.delimiter).nth(stop.column);
+                    cell.is_some_and(|cell| cell.kind() == Kind::Text)
+                };
+                if stop.column > layout.margin && sample(layout.body).iter().all(is_text) {
+                    remedy += ", or delete this column, since only the first can hold names";
                 }
                 if cell.text.is_empty() && layout.delimiter == Delimiter::Tab {
                     let flag = flag("delimiter");

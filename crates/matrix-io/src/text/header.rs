@@ -86,7 +86,13 @@ impl<'a> Grid<'a, '_> {
     /// The first numeric row, past details such as "Year,2024" above the header of unnamed rows.
     fn first_numeric(&self) -> Option<usize> {
         let rows = &self.records.rows;
-        let first = rows.iter().position(|row| self.is_numeric(row))?;
+        // In a single column, the empty row between a title and the header is saved as "".
+        let is_spacer = |i: usize| {
+            i > 0
+                && self.row(rows[i]).len() == 0
+                && rows.get(i + 1).is_some_and(|next| !self.is_numeric(next))
+        };
+        let first = (0..rows.len()).find(|&i| self.is_numeric(rows[i]) && !is_spacer(i))?;
         let starts_with_word =
             |row: &'a str| self.cells(row).next().is_some_and(|cell| cell.kind() == Kind::Text);
         let unnamed = (first..rows.len()).take(MAX_DETAILS).find(|&i| !starts_with_word(rows[i]));

@@ -2,7 +2,7 @@
 
 use super::{
     lookalikes::{is_hashes, is_per_cent, is_spreadsheet_error},
-    number::{is_complex, is_not_finite},
+    number::{is_complex, is_not_finite, is_number},
 };
 use crate::error::{Error, quoted};
 
@@ -28,6 +28,11 @@ pub(super) fn not_a_number(text: &str, remedy: &str) -> Error {
         return Error::bad(format!(
             "this is a per cent; save it as a plain number, such as 0.25 for 25%{comment}{remedy}"
         ));
+    } else if is_accounting(text) {
+        return Error::bad(format!(
+            "this may be a negative number as accountants write it; put a minus sign before it \
+             instead{remedy}"
+        ));
     } else if text.is_empty() {
         return Error::bad(format!("the cell is empty; fill it in{remedy}"));
     }
@@ -36,6 +41,12 @@ pub(super) fn not_a_number(text: &str, remedy: &str) -> Error {
         text.chars().take(25).map(|c| if c.is_numeric() { '#' } else { c }).collect();
     let hidden = if text.starts_with(&form) { "" } else { " (digits shown as #)" };
     Error::bad(format!("{}{hidden} is not a number; correct it{remedy}", quoted(&form, 24)))
+}
+
+/// `(5.25)` or `5.25-`.
+fn is_accounting(text: &str) -> bool {
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    bracketed.or_else(|| text.strip_suffix('-')).is_some_and(|number| is_number(number, true))
 }
 
 pub(super) fn overflow() -> Error {
