@@ -22,6 +22,14 @@ pub trait Source: Send + Sync {
         false
     }
 
+    /// The bytes of memory that it keeps from other use; a mapped file keeps none. They must follow
+    /// from its shape and type, never from its entries, since a job sizes its tiles by them.
+    fn held_bytes(&self) -> u64 {
+        let (rows, cols) = self.shape();
+        let size = if self.is_resident() { self.dtype().size() as u64 } else { 0 };
+        size.saturating_mul(rows as u64).saturating_mul(cols as u64)
+    }
+
     /// One name for each row, or for each entry of a vector, if it has names.
     fn row_names(&self) -> Option<&[String]> {
         None

@@ -26,6 +26,10 @@ impl Source for Transposed {
         self.0.is_resident()
     }
 
+    fn held_bytes(&self) -> u64 {
+        self.0.held_bytes()
+    }
+
     fn row_names(&self) -> Option<&[String]> {
         self.0.column_names()
     }
@@ -89,6 +93,10 @@ impl Source for Labelled {
 
     fn is_resident(&self) -> bool {
         self.source.is_resident()
+    }
+
+    fn held_bytes(&self) -> u64 {
+        self.source.held_bytes()
     }
 
     fn row_names(&self) -> Option<&[String]> {
@@ -169,6 +177,10 @@ impl Source for Reordered {
         self.source.is_resident()
     }
 
+    fn held_bytes(&self) -> u64 {
+        self.source.held_bytes()
+    }
+
     fn column_names(&self) -> Option<&[String]> {
         self.source.column_names()
     }
@@ -244,10 +256,11 @@ mod tests {
     }
 
     #[test]
-    fn names_turn_with_a_transpose() {
+    fn names_turn_with_a_transpose_that_holds_the_same_bytes() {
         let matrix = Arc::new(Matrix::new(1, 2, vec![1u8, 2]).unwrap());
         let turned = Transposed(Arc::new(Labelled::new(matrix).rows(["r"]).columns(["x", "y"])));
         assert_eq!(turned.row_names().unwrap(), ["x", "y"]);
+        assert_eq!(turned.held_bytes(), 2);
         assert_eq!(turned.column_names().unwrap(), ["r"]);
     }
 }

@@ -1,11 +1,11 @@
 //! A NumPy array as a [`Source`], without a copy.
 
-use std::sync::Arc;
+use std::{io, ops::Range, sync::Arc};
 
 use bytemuck::Pod;
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
-use sgpd_matrix::{Element, Labelled, Matrix, Order, Source, f16};
+use sgpd_matrix::{Dtype, Element, Labelled, Matrix, Order, Source, f16};
 
 use crate::{error::invalid, process::Process};
 
@@ -18,6 +18,7 @@ pub struct Operand {
     cols: usize,
     column_major: bool,
     vector: bool,
+    held: u64,
     /// Of the rows and of the columns.
     names: (Option<Vec<String>>, Option<Vec<String>>),
 }
@@ -25,7 +26,8 @@ pub struct Operand {
 impl Operand {
     pub fn into_source(mut self, process: &'static Process) -> PyResult<Arc<dyn Source>> {
         let (rows, columns) = std::mem::take(&mut self.names);
-        let source = Labelled::new(Arc::new(self.into_matrix(process)?));
+        let array = Array { held: self.held, matrix: self.into_matrix(process)? };
+        let source = Labelled::new(Arc::new(array));
         let source = rows.into_iter().fold(source, Labelled::rows);
         Ok(Arc::new(columns.into_iter().fold(source, Labelled::columns)))
     }
@@ -57,6 +59,38 @@ impl Operand {
         let loan = Loan { data: Some(data), process };
         let matrix = Matrix::from_buffer::<T>(rows, cols, order, loan).map_err(invalid)?;
         Ok(if vector { matrix.into_vector() } else { matrix })
+    }
+}
+
+/// A matrix for which Python holds more memory than its entries take, or less.
+struct Array {
+    held: u64,
+    matrix: Matrix,
+}
+
+impl Source for Array {
+    fn shape(&self) -> (usize, usize) {
+        self.matrix.shape()
+    }
+
+    fn dtype(&self) -> Dtype {
+        self.matrix.dtype()
+    }
+
+    fn is_vector(&self) -> bool {
+        self.matrix.is_vector()
+    }
+
+    fn is_resident(&self) -> bool {
+        true
+    }
+
+    fn held_bytes(&self) -> u64 {
+        self.held
+    }
+
+    fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
+        self.matrix.read(rows, cols)
     }
 }
 

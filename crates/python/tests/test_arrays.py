@@ -13,6 +13,8 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import sgpd
+from sgpd._arrays import operands
+from sgpd._options import check_options
 
 GRID = np.arange(-12, 12).reshape(4, 6)
 
@@ -96,6 +98,17 @@ def test_memory_maps_work(cluster, tmp_path):
     np.save(tmp_path / "a.npy", GRID)
     a = np.load(tmp_path / "a.npy", mmap_mode="r")
     assert_array_equal(cluster.matmul(a, a, transpose_b=True), GRID @ GRID.T)
+
+
+def test_the_default_limit_counts_what_is_in_memory(tmp_path):
+    def held(a, b):
+        return sum(side.held for side in operands(a, b, check_options({}))[:2])
+
+    np.save(tmp_path / "a.npy", GRID)
+    mapped = np.load(tmp_path / "a.npy", mmap_mode="r")
+    idle = held(mapped, mapped.T)
+    assert held(GRID, GRID.T) == held(GRID, mapped) == idle + GRID.nbytes
+    assert held(GRID, GRID.copy()) == held(GRID.astype(">i8"), mapped) == idle + 2 * GRID.nbytes
 
 
 def test_any_byte_but_zero_is_true(cluster):

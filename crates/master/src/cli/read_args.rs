@@ -80,7 +80,7 @@ impl ReadArgs {
         };
         let mut read_within = |side| {
             let input = read(side, *memory)?;
-            *memory = memory.saturating_sub(resident_bytes(&input));
+            *memory = memory.saturating_sub(input.source().held_bytes());
             Ok::<_, Failure>(input)
         };
         if self.a == self.b && forms[0] == forms[1] {
@@ -130,10 +130,4 @@ pub fn check_ids(
         inner[side],
         inner[1 - side]
     )))
-}
-
-fn resident_bytes(input: &Input) -> u64 {
-    let source = input.source();
-    let (rows, cols) = source.shape();
-    if source.is_resident() { (rows * cols * source.dtype().size()) as u64 } else { 0 }
 }

@@ -112,7 +112,7 @@ impl Footprint {
         let size = |source: &dyn Source| source.dtype().size() as f64;
         let read = |source: &dyn Source| if source.is_resident() { 0.0 } else { size(source) };
         let (a, b) = (&*inputs.a, &*inputs.b);
-        let held = (size(a) - read(a)) * m * k + (size(b) - read(b)) * k * n;
+        let held = a.held_bytes() as f64 + b.held_bytes() as f64;
         // Inputs in memory may be mapped or swapped, so they never take the last quarter.
         let machine = (cluster.memory as f64 - held).max(cluster.memory as f64 / 4.0);
         let limit = max_memory.map_or(machine, |limit| limit as f64);

@@ -1,5 +1,6 @@
 """Whatever `numpy.asarray` takes, as a buffer that the native module reads in place."""
 
+import mmap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -12,6 +13,8 @@ from ._labels import Names, inner_names
 
 Array: TypeAlias = NDArray[Any]
 
+# Python, with NumPy and pandas loaded.
+_INTERPRETER_BYTES = 48 << 20
 _INTEGERS = (int, np.integer, np.bool_)
 _FLOATS = (float, np.float16, np.float32)
 
@@ -26,6 +29,8 @@ class Operand:
     cols: int
     column_major: bool
     vector: bool
+    held: int
+    """The memory that it keeps from the job, judged by shape and type alone."""
     names: Names = field(default=(None, None), repr=False)
 
 
@@ -39,7 +44,11 @@ def operands(
     left = _operand("A", plain_a.value, modulus)
     right = left if b is a else _operand("B", plain_b.value, modulus)
     names_a, names_b = inner_names(plain_a, plain_b, options)
-    return replace(left, names=names_a), replace(right, names=names_b), modulus
+    held = [left.held, right.held]
+    if np.may_share_memory(left.data, right.data):
+        held = [max(held), 0]
+    left = replace(left, names=names_a, held=held[0] + _INTERPRETER_BYTES)
+    return left, replace(right, names=names_b, held=held[1]), modulus
 
 
 def _operand(name: str, value: object, modulus: int | None) -> Operand:
@@ -48,8 +57,10 @@ def _operand(name: str, value: object, modulus: int | None) -> Operand:
     if array.ndim not in (1, 2):
         remedy = "give a vector or a matrix" if array.ndim == 0 else "reshape it, or loop over it"
         raise ValueError(f"{name} has {array.ndim} dimensions; {remedy}")
+    held = _held(value, array)
     if not (array.flags.forc and array.flags.aligned and array.dtype.isnative):
         array = np.array(array, dtype=array.dtype.newbyteorder("="), order="K")
+        held += array.nbytes
     if array.dtype.kind == "b":
         # NumPy takes any byte but 0 for True.
         array = array.view(np.uint8)
@@ -58,7 +69,21 @@ def _operand(name: str, value: object, modulus: int | None) -> Operand:
     column_major = not array.flags.c_contiguous
     data = (array.T if column_major else array).reshape(-1).view(np.uint8)
     cols = array.shape[1] if array.ndim == 2 else 1
-    return Operand(data, array.dtype.name, len(array), cols, column_major, array.ndim == 1)
+    return Operand(data, array.dtype.name, len(array), cols, column_major, array.ndim == 1, held)
+
+
+def _held(value: object, array: Array) -> int:
+    """The bytes of `value` and of the `array` that was made of it."""
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        # A pointer and a Python number for each entry.
+        return array.nbytes + 40 * array.size
+    if not isinstance(value, np.ndarray):
+        # The columns of a frame may have been joined.
+        return 2 * array.nbytes
+    owner: Any = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return 0 if isinstance(owner, mmap.mmap) else array.nbytes
 
 
 def _numbers(name: str, value: Any, modulus: int | None) -> Array:

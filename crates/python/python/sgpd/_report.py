@@ -59,6 +59,8 @@ class Report:
     """Entries that may miss the entrywise tolerance. A notice then names the remedy."""
     seconds: Seconds
     """Where the time went."""
+    answer_seconds: dict[str, float] = field(default_factory=dict)
+    """For each worker that answered, the time that its first answer took."""
     rejected: list[str]
     """Workers that gave a wrong answer."""
     used: list[str]
