@@ -22,20 +22,27 @@
 //!
 //! Dropping the future of a product cancels it on every worker.
 
+mod budget;
 mod cluster;
+mod decide;
 mod error;
 mod job;
 mod options;
 mod pool;
+mod progress;
 mod report;
+mod stored;
+mod workers;
 
-pub use cluster::{Cluster, ClusterBuilder, WorkerInfo, WorkerStatus};
+pub use cluster::{Cluster, ClusterBuilder};
 pub use error::{Error, ErrorKind};
-pub use job::Progress;
 pub use options::{Align, Options};
+pub use progress::Progress;
 pub use report::{Report, Seconds};
 pub use sgpd_core::{
-    codes::{DegreeTable, Family, Split},
+    codes::{DegreeTable, Family, Side, Split},
     numbers::Precision,
 };
 pub use sgpd_matrix::{Assembly, Dtype, Labelled, Matrix, Order, Sink, Source, WideInt};
+pub use stored::{Dropped, HolderStatus, Operand, StoreOptions, Stored, StoredSide, StoredStatus};
+pub use workers::{WorkerInfo, WorkerStatus};

@@ -2,7 +2,9 @@
 
 use std::{str::FromStr, time::Duration};
 
-use crate::{DegreeTable, Error, Family, Precision, Progress, Split};
+use sgpd_core::plan::least_workers_public;
+
+use crate::{DegreeTable, Error, Family, Precision, Progress, Side, Split};
 
 /// How A's columns meet B's rows where both have names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +33,7 @@ impl FromStr for Align {
 #[must_use]
 pub struct Options {
     pub(crate) colluding: usize,
+    pub(crate) public: Option<Side>,
     pub(crate) stragglers: Option<usize>,
     pub(crate) split: Option<Split>,
     pub(crate) code: Family,
@@ -50,6 +53,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             colluding: 1,
+            public: None,
             stragglers: None,
             split: None,
             code: Family::Auto,
@@ -71,6 +75,11 @@ impl Options {
     /// How many workers may pool what they see. The default is 1; 0 turns secrecy off.
     pub fn colluding(self, colluding: usize) -> Self {
         Self { colluding, ..self }
+    }
+
+    /// Says that one operand is no secret. It gets no masks, so fewer workers suffice.
+    pub fn public(self, public: impl Into<Option<Side>>) -> Self {
+        Self { public: public.into(), ..self }
     }
 
     /// How many workers may be slow or dead. The default is 1, or 0 with a notice where there is
@@ -127,7 +136,9 @@ impl Options {
     }
 
     /// Limits the bytes that the job allocates, embedded workers and a result in memory included.
-    /// A larger product runs in tiles. The default follows the machine's or container's memory.
+    /// A larger product runs in tiles. Products that run at once on one cluster share the limit,
+    /// and take turns if they must. The default is half of the machine's or the container's
+    /// memory, shared by the whole process.
     pub fn max_memory(self, bytes: impl Into<Option<u64>>) -> Self {
         Self { max_memory: bytes.into(), ..self }
     }
@@ -140,6 +151,13 @@ impl Options {
     /// Tells the planner the speed of one worker.
     pub fn worker_speed(self, multiply_adds_per_second: impl Into<Option<f64>>) -> Self {
         Self { worker_speed: multiply_adds_per_second.into(), ..self }
+    }
+
+    /// The smallest cluster that these options can run on, with the stragglers that they ask for.
+    pub fn least_workers(&self) -> Result<usize, Error> {
+        let Self { public, colluding, stragglers, split, code, .. } = *self;
+        least_workers_public(public, colluding, stragglers, split, code, self.plan.as_ref())
+            .map_err(Error::input)
     }
 
     /// Lets `progress` follow the job.

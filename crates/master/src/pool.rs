@@ -15,7 +15,11 @@ pub(crate) struct Pool(Arc<ThreadPool>);
 
 impl Pool {
     pub fn new() -> Result<Self, Error> {
-        let pool = ThreadPoolBuilder::new().thread_name(|n| format!("sgpd-code-{n}")).build();
+        let pool = ThreadPoolBuilder::new()
+            .thread_name(|n| format!("sgpd-code-{n}"))
+            // A thread inherits its parent's floating-point mode, which other libraries change.
+            .start_handler(|_| sgpd_kernel::reset_float_mode())
+            .build();
         let pool = pool.map_err(|error| Error::system(format!("cannot start threads: {error}")))?;
         Ok(Self(Arc::new(pool)))
     }

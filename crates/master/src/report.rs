@@ -37,6 +37,10 @@ pub struct Report {
     pub verified: bool,
     /// Bounds every entry's absolute error: 0 when exact, and infinite when there is no product.
     pub error_bound: f64,
+    /// Entries that were computed again on the master, to meet the entrywise tolerance.
+    pub mended_entries: u64,
+    /// Entries that may miss the entrywise tolerance. A notice then names the remedy.
+    pub doubtful_entries: u64,
     /// Where the time went.
     pub seconds: Seconds,
     /// Workers that gave a wrong answer.
@@ -49,6 +53,8 @@ pub struct Report {
     pub ignored: Vec<String>,
     /// A sentence for each failed or rejected worker.
     pub reasons: BTreeMap<String, String>,
+    /// For each worker that answered, the seconds from the start of a round to its first answer.
+    pub answer_seconds: BTreeMap<String, f64>,
     /// What the user should know about this run.
     pub notices: Vec<String>,
 }
@@ -105,6 +111,9 @@ impl fmt::Display for Report {
             0.0 => write!(f, "\nresult    verified, exact"),
             // Raised, so that rounding to three digits cannot understate it.
             bound => write!(f, "\nresult    verified, error bound {:.2e}", bound * 1.005),
-        }
+        }?;
+        let counts = [(self.mended_entries, "mended"), (self.doubtful_entries, "doubtful")];
+        let mut counts = counts.into_iter().filter(|count| count.0 > 0);
+        counts.try_for_each(|(count, what)| write!(f, ", {count} {what}"))
     }
 }

@@ -3,7 +3,7 @@
 use std::{env, path::PathBuf, time::Duration};
 
 use clap::builder::BoolishValueParser;
-use sgpd_master::{Cluster, ClusterBuilder};
+use sgpd_master::{Cluster, ClusterBuilder, Stored};
 use sgpd_net::parse_duration;
 
 use super::{Failure, read_file};
@@ -42,8 +42,31 @@ impl ClusterArgs {
         self.tls_dir.iter().fold(builder, ClusterBuilder::tls_dir)
     }
 
+    /// The workers that flags, variables or else `stored` name, and how to reach them.
+    pub fn reach(
+        &self,
+        stored: Option<&Stored>,
+    ) -> Result<(ClusterBuilder, Option<Vec<String>>), Failure> {
+        let (mut builder, named) = (self.builder(), self.workers()?);
+        let Some(stored) = stored else { return Ok((builder, named)) };
+        let (tls_dir, insecure, shared) = stored.access();
+        if let Some(dir) = tls_dir.filter(|_| self.tls_dir.is_none()) {
+            builder = builder.tls_dir(dir);
+        }
+        // Plain text was accepted for the links to those workers, and for no others.
+        builder = builder.insecure(self.insecure || insecure && named.is_none());
+        builder = builder.allow_shared_certificate(self.allow_shared_certificate || shared);
+        Ok((builder, named.or_else(|| Some(stored.workers().to_vec()))))
+    }
+
+    pub async fn connect(&self, stored: Option<&Stored>) -> Result<Cluster, Failure> {
+        let (builder, workers) = self.reach(stored)?;
+        let unnamed = || Failure::usage("no cluster is named; use --workers or --workers-file");
+        Ok(builder.connect(workers.ok_or_else(unnamed)?).await?)
+    }
+
     /// `None` if neither a flag nor a variable names a cluster. Flags hide the variables.
-    pub fn workers(&self) -> Result<Option<Vec<String>>, Failure> {
+    fn workers(&self) -> Result<Option<Vec<String>>, Failure> {
         let (mut lists, mut file) = (self.workers.clone(), self.workers_file.clone());
         if lists.is_empty() && file.is_none() {
             let variable = |name| env::var_os(name).filter(|value| !value.is_empty());

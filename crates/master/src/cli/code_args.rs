@@ -1,6 +1,6 @@
 //! The flags that steer the planner.
 
-use sgpd_core::plan::Speeds;
+use sgpd_core::{codes::Side, plan::Speeds};
 use sgpd_master::{Family, Split};
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct CodeArgs {
     /// The master's link, as 10Gbit or as bytes a second, 500MB [default: 10Gbit on a network]
     #[arg(long, env = "SGPD_LINK_SPEED", value_name = "RATE", value_parser = link_speed)]
     pub link_speed: Option<f64>,
-    /// A worker's 10^9 multiply-adds a second, as `sgpd-worker bench` gives [default: 36 on a network]
+    /// A worker's 10^9 multiply-adds a second, as `sgpd-worker bench` gives [default: by its threads and kernel]
     #[arg(long, env = "SGPD_WORKER_SPEED", value_name = "GMACS", value_parser = worker_speed)]
     pub worker_speed: Option<f64>,
 }
@@ -30,6 +30,15 @@ impl CodeArgs {
     pub fn speeds(&self, default: Speeds) -> Speeds {
         let speeds = self.link_speed.map_or(default, |speed| default.link(speed));
         self.worker_speed.map_or(speeds, |speed| speeds.worker(speed))
+    }
+}
+
+/// The value of `--public`.
+pub fn parse_side(text: &str) -> Result<Side, String> {
+    match text.trim() {
+        "a" | "A" => Ok(Side::A),
+        "b" | "B" => Ok(Side::B),
+        _ => Err("write a for the left operand, or b for the right one".into()),
     }
 }
 

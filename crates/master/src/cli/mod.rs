@@ -3,11 +3,14 @@
 mod certs;
 mod cluster_args;
 mod code_args;
+mod drop;
+mod job_args;
 mod multiply;
 mod plan;
 mod progress_bar;
 mod read_args;
 mod status;
+mod store;
 mod tradeoff;
 
 use std::{
@@ -41,8 +44,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Multiply two matrix files on a cluster
+    /// Multiply two matrix files, or a file and a stored matrix, on a cluster
     Multiply(Box<multiply::Args>),
+    /// Put shares of a matrix on the workers, to multiply by it many times
+    Store(Box<store::Args>),
+    /// Remove a stored matrix's shares from the workers
+    Drop(drop::Args),
     /// Compare codes and splits for a product, or check and save one
     Plan(plan::Args),
     /// Chart communication load against recovery threshold
@@ -68,6 +75,8 @@ pub fn main() -> ExitCode {
     sgpd_net::init_logging(format, if logs_json() { "info" } else { "error" });
     let outcome = match cli.command {
         Command::Multiply(args) => multiply::run(*args),
+        Command::Store(args) => store::run(&args),
+        Command::Drop(args) => drop::run(&args),
         Command::Plan(args) => plan::run(args),
         Command::Tradeoff(args) => tradeoff::run(args),
         Command::Certs(args) => certs::run(&args),
@@ -79,13 +88,15 @@ pub fn main() -> ExitCode {
             print(&String::from_utf8_lossy(&script))
         }
     };
-    let Err(Failure { code, message }) = outcome else { return ExitCode::SUCCESS };
-    if logs_json() {
-        tracing::error!(exit_code = code, "{message}");
-    } else {
-        say(format_args!("error: {message}"));
+    match &outcome {
+        Err(Failure { code, message }) if logs_json() => {
+            tracing::error!(exit_code = code, "{message}");
+        }
+        Err(Failure { message, .. }) => say(format_args!("error: {message}")),
+        Ok(()) => {}
     }
-    ExitCode::from(code)
+    sgpd_net::flush_logs();
+    outcome.map_or_else(|failure| failure.code.into(), |()| ExitCode::SUCCESS)
 }
 
 /// Why a command failed, and its exit code.

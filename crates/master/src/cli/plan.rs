@@ -11,7 +11,7 @@ use sgpd_core::{
 use sgpd_kernel::{Shape, memory_needed};
 use sgpd_net::{format_size, parse_size};
 
-use super::{Failure, code_args::CodeArgs, multiply::read_plan, print, say, write_file};
+use super::{Failure, code_args::CodeArgs, job_args::read_plan, print, say, write_file};
 
 /// How many plans are listed side by side.
 const CANDIDATES: usize = 5;

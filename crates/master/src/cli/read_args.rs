@@ -1,4 +1,4 @@
-//! The two input files, and the flags that say how to read them.
+//! The input files, and the flags that say how to read them.
 
 use std::{
     path::{Path, PathBuf},
@@ -6,35 +6,45 @@ use std::{
 };
 
 use clap::builder::BoolishValueParser as YesNo;
+use sgpd_master::{Operand, Stored};
 use sgpd_matrix_io::{Decimal, Delimiter, Input, ReadOptions, open};
 use sgpd_net::parse_size;
 
 use super::Failure;
 
-#[derive(Clone, clap::Args)]
-#[command(next_help_heading = "Inputs")]
-pub struct ReadArgs {
-    /// The left matrix: .npy, .mtx, a text table, FILE.npz:NAME, FILE.safetensors:NAME, or -
-    #[arg(help_heading = "Arguments")]
-    a: PathBuf,
-    /// The right matrix
-    #[arg(help_heading = "Arguments")]
-    b: PathBuf,
-    /// Whether a table's first row is a header; --header-a and --header-b for one file
+/// How to read a file.
+#[derive(Clone, Copy, PartialEq, clap::Args)]
+pub struct FormArgs {
+    /// Whether a table's first row is a header
     #[arg(long, value_name = "yes|no", value_parser = YesNo::new(), hide_possible_values = true)]
     header: Option<bool>,
-    /// Whether its first column holds row names; also --row-names-a and --row-names-b
+    /// Whether its first column holds row names
     #[arg(long, value_name = "yes|no", value_parser = YesNo::new(), hide_possible_values = true)]
     row_names: Option<bool>,
-    /// comma, semicolon, tab or space; also --delimiter-a and --delimiter-b
+    /// comma, semicolon, tab or space
     #[arg(long, value_name = "NAME")]
     delimiter: Option<Delimiter>,
-    /// The decimal mark, point or comma; also --decimal-a and --decimal-b
+    /// The decimal mark, point or comma
     #[arg(long, value_name = "NAME")]
     decimal: Option<Decimal>,
     /// What a sparse or compressed file may expand to [default: 4GiB]
     #[arg(long, env = "SGPD_MAX_EXPANSION", value_name = "SIZE", value_parser = parse_size)]
     max_expansion: Option<u64>,
+}
+
+#[derive(Clone, clap::Args)]
+#[command(
+    next_help_heading = "Inputs (add -a or -b to a table's flag for one file, as in --header-a)"
+)]
+pub struct ReadArgs {
+    /// The left matrix: .npy, .mtx, a text table, FILE.npz:NAME, FILE.safetensors:NAME, a handle, or -
+    #[arg(help_heading = "Arguments")]
+    a: PathBuf,
+    /// The right matrix
+    #[arg(help_heading = "Arguments")]
+    b: PathBuf,
+    #[command(flatten)]
+    form: FormArgs,
     #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
     header_a: Option<bool>,
     #[arg(long, hide = true, value_name = "yes|no", value_parser = YesNo::new())]
@@ -53,76 +63,169 @@ pub struct ReadArgs {
     decimal_b: Option<Decimal>,
 }
 
+/// The memory that is left, and the most bytes that are loaded of an array that can be read piece by
+/// piece.
+#[derive(Clone, Copy)]
+pub struct Room {
+    pub left: u64,
+    pub small: u64,
+}
+
+/// What stands for A or for B.
+#[derive(Clone)]
+pub enum Given {
+    File(Arc<Input>),
+    Handle(Stored),
+}
+
+impl FormArgs {
+    /// Opens a file. What it holds in memory is taken from `room`.
+    pub fn open(
+        &self,
+        path: &Path,
+        suffix: &'static str,
+        room: &mut Room,
+    ) -> Result<Input, Failure> {
+        let options = ReadOptions::default()
+            .header(self.header)
+            .row_names(self.row_names)
+            .delimiter(self.delimiter)
+            .decimal(self.decimal)
+            .max_expansion(self.max_expansion.unwrap_or(sgpd_matrix_io::DEFAULT_MAX_EXPANSION))
+            .max_memory(Some(room.left))
+            .load_up_to(room.small)
+            .flag_suffix(suffix);
+        let input = open(path, &options)?;
+        room.left = room.left.saturating_sub(input.source().held_bytes());
+        Ok(input)
+    }
+}
+
 impl ReadArgs {
     pub fn paths(&self) -> [&Path; 2] {
         [&self.a, &self.b]
     }
 
-    /// Opens A and B. What they hold in memory is taken from `memory`. An array that can be read
-    /// piece by piece is loaded only if it takes at most `small` bytes.
-    pub fn open(&self, memory: &mut u64, small: u64) -> Result<[Arc<Input>; 2], Failure> {
+    /// Those of A and B that are handles.
+    pub fn handles(&self) -> Result<[Option<Stored>; 2], Failure> {
+        let open = |path| Stored::is_handle(path).then(|| Stored::open(path)).transpose();
+        Ok([open(&self.a)?, open(&self.b)?])
+    }
+
+    /// Opens those of A and B that are no handles.
+    pub fn open(
+        &self,
+        handles: [Option<Stored>; 2],
+        room: &mut Room,
+    ) -> Result<[Given; 2], Failure> {
         let forms = [
             (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
             (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
         ];
-        let read = |side: usize, memory: u64| {
-            let (header, row_names, delimiter, decimal) = forms[side];
-            let options = ReadOptions::default()
-                .header(header.or(self.header))
-                .row_names(row_names.or(self.row_names))
-                .delimiter(delimiter.or(self.delimiter))
-                .decimal(decimal.or(self.decimal))
-                .max_expansion(self.max_expansion.unwrap_or(sgpd_matrix_io::DEFAULT_MAX_EXPANSION))
-                .max_memory(Some(memory))
-                .load_up_to(small)
-                .flag_suffix(["-a", "-b"][side]);
-            open([&self.a, &self.b][side], &options).map(Arc::new)
-        };
-        let mut read_within = |side| {
-            let input = read(side, *memory)?;
-            *memory = memory.saturating_sub(input.source().held_bytes());
-            Ok::<_, Failure>(input)
+        let forms = forms.map(|(header, row_names, delimiter, decimal)| FormArgs {
+            header: header.or(self.form.header),
+            row_names: row_names.or(self.form.row_names),
+            delimiter: delimiter.or(self.form.delimiter),
+            decimal: decimal.or(self.form.decimal),
+            ..self.form
+        });
+        let mut read = |side: usize| {
+            let path = self.paths()[side];
+            let Some(stored) = &handles[side] else {
+                return forms[side]
+                    .open(path, ["-a", "-b"][side], room)
+                    .map(|x| Given::File(x.into()));
+            };
+            // A handle takes about twice its file once it is ready for use.
+            room.left = room.left.saturating_sub(path.metadata().map_or(0, |file| 2 * file.len()));
+            Ok(Given::Handle(stored.clone()))
         };
         if self.a == self.b && forms[0] == forms[1] {
-            let both = read_within(0)?;
+            let both = read(0)?;
             return Ok([both.clone(), both]);
         }
         if [&self.a, &self.b].iter().all(|path| path.as_os_str() == "-") {
             return Err(Failure::usage("stdin can be read one way only; save it to a file"));
         }
-        Ok([read_within(0)?, read_within(1)?])
+        Ok([read(0)?, read(1)?])
     }
 }
 
+impl Given {
+    pub fn operand(&self) -> Operand {
+        match self {
+            Self::File(input) => input.source().into(),
+            Self::Handle(stored) => stored.into(),
+        }
+    }
+
+    pub fn description(&self) -> String {
+        match self {
+            Self::File(input) => input.description().into(),
+            Self::Handle(stored) if stored.is_whole() => describe(stored),
+            Self::Handle(_) => "a handle without a matrix".into(),
+        }
+    }
+
+    /// Of the rows and of the columns.
+    pub fn names(&self) -> [Option<&[String]>; 2] {
+        match self {
+            Self::File(input) => [input.row_names(), input.column_names()],
+            Self::Handle(stored) if stored.is_vector() => [None; 2],
+            Self::Handle(stored) => [stored.row_names(), stored.column_names()],
+        }
+    }
+
+    fn file(&self) -> Option<&Arc<Input>> {
+        match self {
+            Self::File(input) => Some(input),
+            Self::Handle(_) => None,
+        }
+    }
+
+    /// Its length along the inner dimension, if that runs `by_columns` or else by rows.
+    fn inner(&self, by_columns: bool) -> usize {
+        let ((rows, cols), is_vector) = match self {
+            Self::File(input) => (input.source().shape(), input.source().is_vector()),
+            Self::Handle(stored) => (stored.shape(), stored.is_vector()),
+        };
+        if by_columns && !is_vector { cols } else { rows }
+    }
+}
+
+pub fn describe(stored: &Stored) -> String {
+    let ((rows, cols), dtype, side) = (stored.shape(), stored.dtype(), stored.side());
+    let secrecy = if stored.is_public() { "public" } else { "secret" };
+    format!("{rows}×{cols} {dtype}, stored as a {secrecy} {side} operand")
+}
+
 /// The readers' notices, each with the operand that it is about.
-pub fn notices([a, b]: &[Arc<Input>; 2]) -> Vec<String> {
-    let sides = if Arc::ptr_eq(a, b) { &[("A and B", a)][..] } else { &[("A", a), ("B", b)] };
-    let about = |(side, input): &(&str, &Arc<Input>)| -> Vec<_> {
-        input.notices().iter().map(|notice| format!("{side}: {notice}")).collect()
+pub fn notices([a, b]: &[Given; 2]) -> Vec<String> {
+    let sides = match (a.file(), b.file()) {
+        (Some(a), Some(b)) if Arc::ptr_eq(a, b) => vec![("A and B", Some(a))],
+        (a, b) => vec![("A", a), ("B", b)],
     };
-    sides.iter().flat_map(about).collect()
+    let about = |(side, input): (&'static str, Option<&Arc<Input>>)| -> Vec<_> {
+        let notices = input.into_iter().flat_map(|input| input.notices());
+        notices.map(|notice| format!("{side}: {notice}")).collect()
+    };
+    sides.into_iter().flat_map(about).collect()
 }
 
 /// Refuses shapes that would match but for a column of ids, with that remedy. A table without a
 /// header may as well need a transpose, so the job's own message is left to say that too.
-pub fn check_ids(
-    inputs: &[Arc<Input>; 2],
-    transposed: [bool; 2],
-) -> Result<Option<String>, Failure> {
+pub fn check_ids(inputs: &[Given; 2], transposed: [bool; 2]) -> Result<Option<String>, Failure> {
     // Only the columns of A, or those of a transposed B, lie along the inner dimension.
     let by_columns = [!transposed[0], transposed[1]];
-    let inner = [0, 1].map(|side| {
-        let source = inputs[side].source();
-        let (rows, cols) = source.shape();
-        if by_columns[side] && !source.is_vector() { cols } else { rows }
-    });
+    let inner = [0, 1].map(|side| inputs[side].inner(by_columns[side]));
     let has_spare = |&side: &usize| {
-        by_columns[side] && inputs[side].may_have_ids() && inner[side] == inner[1 - side] + 1
+        let may_have_ids = inputs[side].file().is_some_and(|input| input.may_have_ids());
+        by_columns[side] && may_have_ids && inner[side] == inner[1 - side] + 1
     };
     let Some(side) = (0..2).find(has_spare) else { return Ok(None) };
     let (name, other, suffix) = [("A", "B", "a"), ("B", "A", "b")][side];
     let remedy = format!("if the first column of {name} holds ids, pass --row-names-{suffix} yes");
-    if inputs[side].column_names().is_none() {
+    if inputs[side].names()[1].is_none() {
         return Ok(Some(remedy));
     }
     Err(Failure::usage(format!(

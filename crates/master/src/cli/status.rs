@@ -1,16 +1,19 @@
 //! `sgpd-master status`.
 
-use std::time::SystemTime;
+use std::{path::PathBuf, time::SystemTime};
 
 use serde_json::{Value, json};
-use sgpd_master::WorkerStatus;
+use sgpd_master::{Stored, StoredStatus, WorkerStatus};
 use sgpd_net::format_size;
 
-use super::{Failure, block_on, cluster_args::ClusterArgs, print};
+use super::{Failure, block_on, cluster_args::ClusterArgs, print, read_args::describe};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Print a JSON list, with one object for each worker
+    /// Show who holds a share of this stored matrix, and how many can still be lost
+    #[arg(long, value_name = "HANDLE")]
+    stored: Option<PathBuf>,
+    /// Print JSON, with one object for each worker
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -18,10 +21,10 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let unnamed = || Failure::usage("no cluster is named; use --workers or --workers-file");
-    let workers = args.cluster.workers()?.ok_or_else(unnamed)?;
-    let all =
-        block_on(async { Ok(args.cluster.builder().connect(workers).await?.status().await?) })?;
+    if let Some(path) = &args.stored {
+        return of_stored(args, &Stored::open(path)?);
+    }
+    let all = block_on(async { Ok(args.cluster.connect(None).await?.status().await?) })?;
     if args.json {
         print(&format!("{:#}\n", all.iter().map(as_json).collect::<Value>()))?;
     } else {
@@ -33,6 +36,30 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         0 => Ok(()),
         n => Err(Failure::cluster(format!("{n} of {} workers cannot be used", all.len()))),
     }
+}
+
+fn of_stored(args: &Args, stored: &Stored) -> Result<(), Failure> {
+    let ask = async { Ok(args.cluster.connect(Some(stored)).await?.stored_status(stored).await?) };
+    let status = block_on(ask)?;
+    let StoredStatus { holders, recovery_threshold: needed, spare, .. } = &status;
+    if args.json {
+        print(&format!("{:#}\n", json!(status)))?;
+    } else {
+        let width = holders.iter().map(|holder| holder.worker.len()).max().unwrap_or(0);
+        let mut lines = format!("{}\n", describe(stored));
+        for holder in holders {
+            let state = holder.problem.as_ref().map(|problem| format!("missing: {problem}"));
+            let state = state.as_deref().unwrap_or("holds its share");
+            lines += &format!("{:width$}  {state}\n", holder.worker);
+        }
+        let whole = holders.iter().filter(|holder| holder.problem.is_none()).count();
+        lines +=
+            &format!("{whole} of {} hold their shares, and a query needs {needed}", holders.len());
+        lines.extend(spare.map(|spare| format!(": {spare} can still be lost")));
+        print(&(lines + "\n"))?;
+    }
+    let lost = "too few holders are left; bring the missing ones back, or store the matrix again";
+    spare.map(drop).ok_or_else(|| Failure::cluster(lost))
 }
 
 fn words(status: &WorkerStatus) -> String {

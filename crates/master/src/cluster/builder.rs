@@ -3,18 +3,15 @@
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use sgpd_core::codes::MAX_WORKERS;
-use sgpd_net::{Credentials, available_memory};
+use sgpd_net::{Renewing, Role};
 use sgpd_worker::Worker;
 
-use super::{
-    Cluster, Settings, Shared,
-    name::{Name, Resolver, system_resolver},
-    roster::Roster,
+use super::Cluster;
+use crate::{
+    Error,
+    job::Site,
+    workers::{FOREVER, Name, Resolver, Roster, Settings, system_resolver},
 };
-use crate::{Error, pool::Pool};
-
-/// Longer timeouts count as this, so that adding them to a clock cannot overflow.
-pub(crate) const FOREVER: Duration = Duration::from_secs(365 * 86_400);
 
 /// The settings of a [`Cluster`].
 #[derive(Clone, Debug)]
@@ -25,7 +22,7 @@ pub struct ClusterBuilder {
     allow_shared_certificate: bool,
     connect_timeout: Duration,
     stall_timeout: Duration,
-    pub(super) resolver: Resolver,
+    resolver: Resolver,
 }
 
 impl Default for ClusterBuilder {
@@ -42,7 +39,7 @@ impl Default for ClusterBuilder {
 }
 
 impl ClusterBuilder {
-    /// Uses mutual TLS, with the master's credentials in this folder.
+    /// Uses mutual TLS, with the master's credentials in this folder. Renewed files are picked up.
     pub fn tls_dir(self, dir: impl Into<PathBuf>) -> Self {
         Self { tls_dir: Some(dir.into()), ..self }
     }
@@ -66,6 +63,12 @@ impl ClusterBuilder {
     /// How long a link may show no progress, in bytes or in computing. The default is 2 minutes.
     pub fn stall_timeout(self, timeout: Duration) -> Self {
         Self { stall_timeout: timeout.min(FOREVER), ..self }
+    }
+
+    /// Replaces the system's lookup of names. Unstable: it serves tests.
+    #[doc(hidden)]
+    pub fn resolver(self, resolver: Resolver) -> Self {
+        Self { resolver, ..self }
     }
 
     /// A cluster of workers given as `HOST:PORT`. A name with several addresses is several workers.
@@ -107,24 +110,16 @@ impl ClusterBuilder {
         if names.is_empty() {
             return Err(Error::input("the list of workers is empty; name them as HOST:PORT"));
         }
-        let load = |dir: PathBuf| {
-            let credentials = Credentials::load(&dir)?;
-            credentials.check_master().map(|()| credentials)
-        };
+        let tls_dir = self.tls_dir.map(|dir| std::path::absolute(&dir).unwrap_or(dir));
+        let load = |dir| Renewing::load(dir, Role::Master);
         let settings = Arc::new(Settings {
-            credentials: self.tls_dir.map(load).transpose().map_err(Error::input)?,
+            credentials: tls_dir.as_deref().map(load).transpose().map_err(Error::input)?,
             insecure: self.insecure,
             allow_shared_certificate: self.allow_shared_certificate,
             connect_timeout: self.connect_timeout,
             stall_timeout: self.stall_timeout,
         });
-        Ok(Cluster(Arc::new(Shared {
-            roster: Roster::new(names, settings.clone())?,
-            settings,
-            pool: Pool::new()?,
-            embedded,
-            memory: available_memory(),
-            plans: Default::default(),
-        })))
+        let roster = Roster::new(names, settings.clone())?;
+        Ok(Cluster(Arc::new(Site::new(roster, settings, tls_dir, embedded)?)))
     }
 }

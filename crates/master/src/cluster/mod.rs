@@ -1,45 +1,24 @@
-//! A set of workers, and the connections to them.
+//! The public calls.
 
 mod builder;
-mod link;
-mod name;
-mod roster;
-mod status;
 
-use std::{
-    collections::HashMap,
-    fmt,
-    sync::{Arc, Mutex, PoisonError},
-};
-
-use sgpd_core::plan::{Plan, PlanError, Request};
-use sgpd_worker::Worker;
+use std::{fmt, sync::Arc};
 
 pub use builder::ClusterBuilder;
-pub(crate) use builder::FOREVER;
-pub(crate) use link::{Settings, Unreachable};
-pub(crate) use roster::Member;
-pub use status::{WorkerInfo, WorkerStatus};
 
 use crate::{
-    Assembly, Error, Matrix, Options, Report, Sink, Source, error::Blame, job, pool::Pool,
+    Assembly, Dropped, Error, Matrix, Operand, Options, Report, Sink, Source, StoreOptions, Stored,
+    StoredStatus, WorkerStatus,
+    error::Blame,
+    job::{self, Site},
+    workers::statuses,
 };
 
 /// Workers to multiply on. Connections stay open between products, and are made again when lost.
 ///
 /// Clones share the connections, and any number of products may run at once.
 #[derive(Clone)]
-pub struct Cluster(pub(crate) Arc<Shared>);
-
-pub(crate) struct Shared {
-    pub roster: roster::Roster,
-    pub settings: Arc<Settings>,
-    pub pool: Pool,
-    pub embedded: Vec<Worker>,
-    /// The machine's or the container's.
-    pub memory: u64,
-    plans: Mutex<HashMap<Request, Arc<Plan>>>,
-}
+pub struct Cluster(Arc<Site>);
 
 impl Cluster {
     /// The default settings, to change and then connect with.
@@ -54,9 +33,7 @@ impl Cluster {
         b: Matrix,
         options: &Options,
     ) -> Result<(Matrix, Report), Error> {
-        let (sink, report) =
-            self.multiply_into(Arc::new(a), Arc::new(b), Assembly::default(), options).await?;
-        Ok((sink.finish().map_err(Blame::blame)?, report))
+        self.query(a, b, options).await
     }
 
     /// The verified product A·B, read and written piece by piece. It returns the filled sink.
@@ -67,30 +44,55 @@ impl Cluster {
         sink: S,
         options: &Options,
     ) -> Result<(S, Report), Error> {
-        job::run(&self.0, [a, b], sink, options).await
+        self.query_into(a, b, sink, options).await
+    }
+
+    /// As [`multiply`](Self::multiply), where either operand may be a [`Stored`] one.
+    pub async fn query(
+        &self,
+        a: impl Into<Operand>,
+        b: impl Into<Operand>,
+        options: &Options,
+    ) -> Result<(Matrix, Report), Error> {
+        let (sink, report) = self.query_into(a, b, Assembly::default(), options).await?;
+        Ok((sink.finish().map_err(Blame::blame)?, report))
+    }
+
+    /// As [`multiply_into`](Self::multiply_into), where either operand may be a [`Stored`] one.
+    pub async fn query_into<S: Sink + 'static>(
+        &self,
+        a: impl Into<Operand>,
+        b: impl Into<Operand>,
+        sink: S,
+        options: &Options,
+    ) -> Result<(S, Report), Error> {
+        job::multiply(&self.0, [a.into(), b.into()], sink, options).await
+    }
+
+    /// Puts shares of a matrix on the workers, to multiply by it many times.
+    ///
+    /// It waits for every worker, up to the stall timeout. The report's `used` are the holders.
+    pub async fn store(
+        &self,
+        matrix: Arc<dyn Source>,
+        options: &StoreOptions,
+    ) -> Result<(Stored, Report), Error> {
+        job::store(&self.0, matrix, options).await
+    }
+
+    /// Asks the workers whether their shares of a stored operand are there and whole.
+    pub async fn stored_status(&self, stored: &Stored) -> Result<StoredStatus, Error> {
+        job::stored_status(&self.0, stored).await
+    }
+
+    /// Removes a stored operand's shares from the workers that can be reached.
+    pub async fn drop_stored(&self, stored: &Stored) -> Result<Dropped, Error> {
+        job::drop_stored(&self.0, stored).await
     }
 
     /// Asks every worker who it is. One that is silent for the connect timeout is unreachable.
     pub async fn status(&self) -> Result<Vec<WorkerStatus>, Error> {
-        status::collect(&self.0).await
-    }
-}
-
-impl Shared {
-    pub async fn plan(&self, request: Request) -> Result<Result<Arc<Plan>, PlanError>, Error> {
-        const KEPT: usize = 64;
-        let plans = || self.plans.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(plan) = plans().get(&request) {
-            return Ok(Ok(plan.clone()));
-        }
-        let key = request.clone();
-        Ok(self.pool.run(move || request.best().map(Arc::new)).await?.inspect(|plan| {
-            let mut plans = plans();
-            if plans.len() >= KEPT {
-                plans.clear();
-            }
-            plans.insert(key, plan.clone());
-        }))
+        statuses(&self.0.roster, &self.0.settings).await
     }
 }
 

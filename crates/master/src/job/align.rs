@@ -14,7 +14,6 @@ const BOTH: &str = "A's columns and B's rows";
 /// would show the other's names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Side {
-    #[cfg_attr(not(test), expect(dead_code, reason = "B is always secret and sent now"))]
     A,
     /// The sum keeps A's order.
     #[default]

@@ -1,108 +1,88 @@
-//! One product, from the inputs to the sink.
+//! One job: a product, or the storing of a matrix.
 //!
 //! A job cuts the product into tiles that fit memory. Each tile under each prime is a round, with
 //! fresh masks. In a round, each worker has one exchange: a share goes up, an answer comes down.
 
+mod account;
 mod align;
-mod claims;
-mod exchange;
+mod crew;
+mod holdings;
 mod inputs;
-mod ledger;
+mod keeping;
+mod kept;
+mod operands;
 mod planning;
-mod progress;
+mod product;
 mod round;
-mod tally;
+mod rounds;
+mod shares;
+mod site;
+mod store;
 mod tiles;
 mod tiling;
+mod writer;
 
 use std::sync::Arc;
 
-use sgpd_core::numbers::{Arithmetic, Scaling};
-use tracing::Instrument;
+use tracing::{Instrument, Span};
 
-pub(crate) use claims::{Claims, check_version};
-pub use progress::Progress;
+pub(crate) use holdings::{drop_stored, stored_status};
+pub(crate) use site::Site;
 
-use self::{inputs::Inputs, ledger::Ledger, planning::Planner, round::Stop, tiles::Writer};
+use self::crew::Crew;
 use crate::{
-    Error, ErrorKind, Options, Report, Sink, Source,
-    cluster::{FOREVER, Shared},
-    error::Blame,
+    Error, ErrorKind, Operand, Options, Report, Sink, Source, StoreOptions, Stored,
+    workers::FOREVER,
 };
 
-/// How often a job starts again with smaller tiles, as it learns the workers' limits.
-const RETILINGS: usize = 32;
-
-pub(crate) async fn run<S: Sink + 'static>(
-    cluster: &Arc<Shared>,
-    sources: [Arc<dyn Source>; 2],
+pub(crate) async fn multiply<S: Sink + 'static>(
+    site: &Arc<Site>,
+    operands: [Operand; 2],
     sink: S,
     options: &Options,
 ) -> Result<(S, Report), Error> {
-    let ledger = Arc::new(Ledger::new(options.colluding));
-    if let Some(progress) = &options.progress {
-        progress.follow(&ledger);
-    }
-    let span = tracing::error_span!("job", job_id = ledger.job_id);
-    let work = multiply(cluster, &ledger, sources, sink, options).instrument(span.clone());
+    let (mut crew, span) = begin(site, options);
+    let outcome = within(options, &span, product::run(&mut crew, operands, sink, options)).await;
+    conclude(crew, &span, outcome)
+}
+
+pub(crate) async fn store(
+    site: &Arc<Site>,
+    matrix: Arc<dyn Source>,
+    options: &StoreOptions,
+) -> Result<(Stored, Report), Error> {
+    let (mut crew, span) = begin(site, &options.options);
+    let outcome = within(&options.options, &span, store::run(&mut crew, matrix, options)).await;
+    conclude(crew, &span, outcome)
+}
+
+fn begin(site: &Arc<Site>, options: &Options) -> (Crew, Span) {
+    let crew = Crew::new(site, options);
+    let span = tracing::error_span!("job", job_id = crew.job_id());
+    (crew, span)
+}
+
+/// `None` if the job's time ran out.
+async fn within<T>(options: &Options, span: &Span, work: impl Future<Output = T>) -> Option<T> {
     let limit = options.timeout.unwrap_or(FOREVER).min(FOREVER);
-    let outcome = tokio::time::timeout(limit, work).await.unwrap_or_else(|_| {
-        ledger.blame_pending("it had not answered when the job's time ran out");
+    tokio::time::timeout(limit, work.instrument(span.clone())).await.ok()
+}
+
+fn conclude<T>(
+    mut crew: Crew,
+    span: &Span,
+    outcome: Option<Result<T, Error>>,
+) -> Result<(T, Report), Error> {
+    let _entered = span.enter();
+    let outcome = outcome.unwrap_or_else(|| {
+        crew.time_out();
         Err(Error::cluster("the job timed out; raise --timeout, or allow for more stragglers"))
     });
-    let report = ledger.report();
-    span.in_scope(|| tracing::info!(report.verified, seconds = report.seconds.total, "job ended"));
+    let report = crew.report();
+    tracing::info!(report.verified, seconds = report.seconds.total, "job ended");
     match outcome {
-        Ok(sink) => Ok((sink, report)),
+        Ok(value) => Ok((value, report)),
         Err(error) if error.kind() == ErrorKind::Cluster => Err(error.with_report(report)),
         Err(error) => Err(error),
     }
-}
-
-async fn multiply<S: Sink + 'static>(
-    cluster: &Arc<Shared>,
-    ledger: &Arc<Ledger>,
-    sources: [Arc<dyn Source>; 2],
-    mut sink: S,
-    options: &Options,
-) -> Result<S, Error> {
-    let inputs = Inputs::new(sources, options, align::Side::default())?;
-    let types = [inputs.a.dtype(), inputs.b.dtype()];
-    let arithmetic =
-        Arithmetic::choose(types, inputs.shape.inner, options.precision, options.modulus)
-            .map_err(Blame::blame)?;
-
-    let clock = ledger.clock(|seconds| &mut seconds.plan);
-    let planner = Planner::new(cluster, options, &inputs, &arithmetic, sink.is_resident())?;
-    let (members, mut layout) = planner.first().await?;
-    ledger.enrol(members);
-    ledger.adopt(&layout);
-    drop(clock);
-
-    let clock = ledger.clock(|seconds| &mut seconds.scale);
-    let (a, b, chosen) = (inputs.a.clone(), inputs.b.clone(), arithmetic.clone());
-    let scaling = cluster.pool.run(move || Scaling::measure(chosen, &*a, &*b)).await?;
-    let scaling = Arc::new(scaling.map_err(Blame::blame)?);
-    drop(clock);
-
-    sink.begin(inputs.shape.rows, inputs.shape.cols, &inputs.dims, arithmetic.result())
-        .map_err(Blame::blame)?;
-    let mut writer = Writer::new(sink);
-    let first_need = layout.worker_bytes();
-    for attempt in 1.. {
-        // One small or lying worker must not grind the tiles to dust, unless the job needs it.
-        let retile_from = (attempt <= RETILINGS).then_some(first_need / 4);
-        let job = tiles::Job { cluster, ledger, inputs: &inputs, scaling: &scaling, layout };
-        match job.run(&mut writer, retile_from).await {
-            Ok(()) => break,
-            Err(Stop::Failed(error)) => return Err(error),
-            Err(Stop::Retile(limit)) => layout = planner.within(ledger.members(), limit).await?,
-        }
-        ledger.adopt(&layout);
-    }
-    let _clock = ledger.clock(|seconds| &mut seconds.write);
-    let (sink, largest) = writer.finish().await?;
-    ledger.state().report.notices.extend_from_slice(&inputs.notices);
-    ledger.succeed(scaling.error_bound(largest), largest, arithmetic.primes().len());
-    Ok(sink)
 }

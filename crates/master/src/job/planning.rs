@@ -1,105 +1,144 @@
-//! Chooses the workers, the code and the tiles, from shapes, types and options alone.
+//! Chooses the code, from shapes, types, options and the cluster alone.
 
 use std::{sync::Arc, time::Duration};
 
 use sgpd_core::{
     numbers::Arithmetic,
-    plan::{Plan, PlanError, Request, Speeds},
+    plan::{PlanError, Request, Speeds},
 };
 use sgpd_kernel::Shape;
+use sgpd_proto::store::share_room;
 use tokio::time::{Instant, sleep};
 
-use super::{
-    inputs::Inputs,
-    tiling::{Footprint, LEAST_WORKER_MEMORY, Layout},
-};
-use crate::{
-    Error, Options,
-    cluster::{Member, Shared},
-    error::Blame,
-};
+use super::{Site, account::Event, crew::Crew, site::Planned, tiling::LEAST_WORKER_MEMORY};
+use crate::{Error, Options, error::Blame, workers::Member};
 
-pub(super) struct Planner<'a> {
-    cluster: &'a Shared,
-    options: &'a Options,
-    footprint: Footprint,
+pub(super) struct Planner {
+    site: Arc<Site>,
+    /// Their `public` is the side that goes without masks.
+    options: Options,
+    shape: Shape,
+    arithmetic: Arithmetic,
+    /// Whether B is to be kept on the workers.
+    stored: bool,
+    /// The roster, as the first plan saw it.
+    members: Vec<Member>,
 }
 
-impl<'a> Planner<'a> {
+impl Planner {
     pub fn new(
-        cluster: &'a Shared,
-        options: &'a Options,
-        inputs: &Inputs,
+        site: &Arc<Site>,
+        options: Options,
+        shape: Shape,
         arithmetic: &Arithmetic,
-        result_is_resident: bool,
-    ) -> Result<Self, Error> {
-        let limit = options.max_memory;
-        let footprint = Footprint::new(cluster, limit, inputs, arithmetic, result_is_resident)?;
-        Ok(Self { cluster, options, footprint })
+        stored: bool,
+    ) -> Self {
+        let shape = Shape::new(shape.rows.max(1), shape.inner.max(1), shape.cols.max(1));
+        let (site, arithmetic) = (site.clone(), arithmetic.clone());
+        Self { site, options, shape, arithmetic, stored, members: Vec::new() }
     }
 
     /// While there are too few workers, it waits for names that may yet show more.
-    pub async fn first(&self) -> Result<(Vec<Member>, Layout), Error> {
-        let roster = &self.cluster.roster;
-        let deadline = Instant::now() + self.cluster.settings.connect_timeout;
+    pub async fn first(&mut self, crew: &mut Crew) -> Result<Arc<Planned>, Error> {
+        let roster = &self.site.roster;
+        let deadline = Instant::now() + self.site.settings.connect_timeout;
+        self.members = roster.members().await?;
+        let least = || self.options.least_workers().unwrap_or(0);
+        if roster.unanswered() > 0 && self.members.len() - roster.unanswered() < least() {
+            self.members = roster.all_members().await?;
+        }
         loop {
-            let members = roster.members().await?;
-            let limit = self.known_limit(&members);
-            match self.plan(&members, limit).await? {
-                Ok(plan) => return Ok((members, self.footprint.layout(&plan, limit)?)),
-                Err(PlanError::TooFewWorkers { .. })
-                    if roster.may_grow() && Instant::now() < deadline =>
-                {
-                    sleep(Duration::from_millis(100)).await;
-                }
-                Err(error @ PlanError::TooFewWorkers { .. }) => {
-                    let lines = [vec![error.to_string()], roster.unresolved()].concat();
-                    return Err(Error::input(lines.join("\n  ")));
-                }
-                Err(error) => return Err(error.blame()),
+            let (workers, memory) = (self.members.len(), known_memory(&self.members));
+            let outcome = self.plan(workers, self.options.stragglers, memory).await?;
+            let may_grow =
+                matches!(outcome, Err(PlanError::TooFewWorkers { .. })) && roster.may_grow();
+            if may_grow && Instant::now() < deadline {
+                sleep(Duration::from_millis(100)).await;
+                self.members = roster.members().await?;
+                continue;
             }
+            let listed = crew.enrol(self.members.clone());
+            return outcome.map_err(|error| {
+                if !may_grow {
+                    return error.blame();
+                }
+                // What a name stands for is up to the cluster, and may change by the next run.
+                for (worker, member) in listed.into_iter().zip(&self.members) {
+                    if let Some(reason) = roster.unresolved(member) {
+                        crew.record(Event::Failed(worker, reason));
+                    }
+                }
+                Error::cluster(error)
+            });
         }
     }
 
-    /// The layout for workers that have `limit` bytes.
-    pub async fn within(&self, members: &[Member], limit: u64) -> Result<Layout, Error> {
-        let limit = Some(self.known_limit(members).map_or(limit, |known| known.min(limit)));
-        self.footprint.layout(&*self.plan(members, limit).await?.map_err(Blame::blame)?, limit)
+    pub fn members(&self) -> &[Member] {
+        &self.members
     }
 
-    /// The median of the limits that workers have stated, which a few liars cannot drag down.
-    fn known_limit(&self, members: &[Member]) -> Option<u64> {
-        let mut limits: Vec<u64> = members.iter().map(|member| member.link.max_memory()).collect();
-        limits.sort_unstable();
-        let median = limits.get(limits.len() / 2).copied();
-        median.filter(|limit| (LEAST_WORKER_MEMORY..u64::MAX).contains(limit))
+    /// A plan for `workers` that have `memory` each, with as many of the stragglers that were asked
+    /// for as they leave room for.
+    pub async fn again(
+        &self,
+        earlier: &Planned,
+        workers: usize,
+        memory: Option<u64>,
+    ) -> Result<Arc<Planned>, Error> {
+        let spare = workers.saturating_sub(earlier.least_workers);
+        let stragglers = self.options.stragglers.map(|asked| asked.min(spare));
+        self.plan(workers, stragglers, memory).await?.map_err(Error::cluster)
     }
 
     async fn plan(
         &self,
-        members: &[Member],
-        worker_memory: Option<u64>,
-    ) -> Result<Result<Arc<Plan>, PlanError>, Error> {
-        let (options, Shape { rows, inner, cols }) = (self.options, self.footprint.shape);
-        let mut speeds = Speeds::default();
-        if members.iter().all(|member| member.on_this_machine) {
-            speeds = Speeds::same_machine(self.cluster.pool.threads());
-        }
-        speeds = options.link_speed.map_or(speeds, |speed| speeds.link(speed));
-        speeds = options.worker_speed.map_or(speeds, |speed| speeds.worker(speed));
-        let request =
-            Request::new(Shape::new(rows.max(1), inner.max(1), cols.max(1)), members.len())
-                .colluding(options.colluding)
-                .stragglers(options.stragglers)
-                .split(options.split)
-                .family(options.code)
-                .table(options.plan.clone())
-                .primes(self.footprint.primes)
-                .speeds(speeds);
-        match self.cluster.plan(request.clone().worker_memory(worker_memory)).await? {
+        workers: usize,
+        stragglers: Option<usize>,
+        memory: Option<u64>,
+    ) -> Result<Result<Arc<Planned>, PlanError>, Error> {
+        let options = &self.options;
+        let request = Request::new(self.shape, workers)
+            .colluding(options.colluding)
+            .public(options.public)
+            .stored(self.stored)
+            .stragglers(stragglers)
+            .split(options.split)
+            .family(options.code)
+            .table(options.plan.clone())
+            .primes(self.arithmetic.primes().len())
+            .smooth(self.arithmetic.smooth().is_some())
+            .speeds(self.speeds());
+        let limited = match self.stored {
+            true => request.clone().worker_storage(memory.map(share_room)),
+            false => request.clone().worker_memory(memory),
+        };
+        match self.site.plan(limited, workers, options).await? {
             // Tiles will make the shares fit.
-            Err(PlanError::WorkerMemory { .. }) => self.cluster.plan(request).await,
+            Err(PlanError::WorkerMemory { .. } | PlanError::WorkerStorage { .. }) => {
+                self.site.plan(request, workers, options).await
+            }
             other => Ok(other),
         }
     }
+
+    fn speeds(&self) -> Speeds {
+        let mut speeds = Speeds::same_machine(self.site.pool.threads());
+        if !self.members.iter().all(|member| member.on_this_machine) {
+            let mut hellos: Vec<_> = self.members.iter().filter_map(|x| x.link.hello()).collect();
+            hellos.sort_by(|x, y| (x.threads, &x.kernel).cmp(&(y.threads, &y.kernel)));
+            speeds = hellos.get(hellos.len() / 2).map_or(Speeds::default(), |median| {
+                Speeds::default().reported(median.threads as usize, &median.kernel)
+            });
+        }
+        speeds = self.options.link_speed.map_or(speeds, |speed| speeds.link(speed));
+        self.options.worker_speed.map_or(speeds, |speed| speeds.worker(speed))
+    }
+}
+
+/// The median of the limits that workers have stated, which a few liars cannot drag down.
+pub(super) fn known_memory(members: &[Member]) -> Option<u64> {
+    let limits = members.iter().filter_map(|member| Some(member.link.hello()?.max_memory));
+    let mut limits: Vec<u64> = limits.collect();
+    limits.sort_unstable();
+    limits.get(limits.len() / 2).copied().filter(|&limit| limit >= LEAST_WORKER_MEMORY)
 }

@@ -1,264 +1,293 @@
-//! The actor of one round: one tile under one prime, from fresh masks to a verified product.
+//! Carries out the decisions about one round: it calls workers, sends shares and has answers judged.
+//!
+//! Calls and arithmetic run as tasks, each of which ends with one [`Reply`]. They share no state.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    task::{Context, Poll},
+    time::Duration,
+};
 
-use rand::{
-    SeedableRng,
-    rngs::{StdRng, SysRng},
-};
-use sgpd_core::{
-    Audit, Encoder, Probe, Product, Tile,
-    codes::{Code, Decoding},
-    field::Prime,
-};
+use sgpd_core::{Check, Product};
 use sgpd_kernel::Words;
-use tokio::task::JoinSet;
+use sgpd_net::{format_size, printable};
+use tokio::{task::JoinSet, time::Instant};
 
 use super::{
-    exchange::{Exchange, Fault},
-    ledger::Ledger,
-    tally::{Step, Tally},
-    tiling::LEAST_WORKER_MEMORY,
+    account::{Event, Phase},
+    crew::Crew,
+    shares::{Assignment, Judgement, Shares, Verdict},
 };
 use crate::{
     Error,
-    cluster::Shared,
-    error::Blame,
-    pool::{Pool, bug},
+    decide::{self, Loss, Seat, Setback, Step, Terms},
+    pool::bug,
+    workers::{Call, Dialed, Dialer, Fault, Order, duplicate},
 };
 
-/// Why a round gave no product.
-pub(super) enum Stop {
-    Failed(Error),
-    /// The job should start again, with tiles for workers of this many bytes.
-    Retile(u64),
+pub(super) enum Reply {
+    Dialed(usize, Dialed),
+    Exchanged(usize, Result<Words, Fault>),
+    Checked(Result<Check, Error>),
+    Judged(Result<Judgement, Error>),
 }
 
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
+pub(super) enum Outcome {
+    Product(Product),
+    StartAgain(Setback),
 }
 
+/// Dropping it cancels every call.
 pub(super) struct Round {
-    pub cluster: Arc<Shared>,
-    pub ledger: Arc<Ledger>,
-    pub code: Arc<Code>,
-    pub prime: Prime,
-    pub tile: Tile,
-    pub cache_bytes: usize,
-    /// If the job can still start again: the least worker memory worth doing so for at once.
-    pub retile_from: Option<u64>,
-}
-
-/// What the round has heard from its exchanges.
-struct Replies {
-    /// The mailbox: one message for each worker.
-    exchanges: JoinSet<(usize, Result<Words, Fault>)>,
-    tally: Tally,
+    shares: Shares,
+    decisions: decide::Round,
+    tasks: JoinSet<Reply>,
+    /// By point.
     answers: Vec<Option<Arc<Words>>>,
-    pending: Vec<bool>,
-    /// The greatest limit, worth tiling for, among the workers that are too small.
-    small: Option<u64>,
+    check: Option<Arc<Check>>,
+    judging: bool,
+    verified: Option<(Product, Vec<usize>)>,
+    started: Instant,
+    /// The part of its time that went into judging.
+    judged: Duration,
+    quiet_at: Instant,
+    recruit_until: Option<Instant>,
 }
 
 impl Round {
-    pub async fn run(self) -> Result<Product, Stop> {
-        let (code, tile) = (self.code.clone(), self.tile.clone());
-        let encoder = Encoder::new(code, self.prime, tile, self.cache_bytes, &mut generator()?);
-        let encoder = Arc::new(encoder);
-        let mut replies = self.start(&encoder);
-        let product = self.conclude(&encoder, &mut replies).await?;
-        self.drain(&mut replies)?;
-        // The others ran on until now, in case an answer was a lie.
-        replies.exchanges.shutdown().await;
-        let mut state = self.ledger.state();
-        state.rounds_done += 1;
-        for (record, pending) in state.records.iter_mut().zip(replies.pending) {
-            record.pending -= usize::from(pending);
-        }
-        Ok(product)
-    }
-
-    fn start(&self, encoder: &Arc<Encoder>) -> Replies {
-        let workers = self.code.workers();
-        let mut replies = Replies {
-            exchanges: JoinSet::new(),
-            tally: Tally::new(workers, self.code.recovery_threshold()),
-            answers: vec![None; workers],
-            pending: vec![false; workers],
-            small: None,
+    pub fn start(crew: &mut Crew, assignment: Assignment, terms: Terms) -> Result<Self, Error> {
+        let started = Instant::now();
+        let mut round = Self {
+            answers: vec![None; terms.seats.len()],
+            shares: Shares::new(assignment)?,
+            decisions: decide::Round::new(terms, &mut crew.standings),
+            tasks: JoinSet::new(),
+            check: None,
+            judging: false,
+            verified: None,
+            started,
+            judged: Duration::ZERO,
+            quiet_at: started,
+            recruit_until: None,
         };
-        for (worker, record) in self.ledger.state().records[..workers].iter_mut().enumerate() {
-            if record.rejected.is_some() {
-                replies.tally.lose(worker);
-                continue;
-            }
-            record.pending += 1;
-            replies.pending[worker] = true;
-            let exchange = Exchange {
-                worker,
-                encoder: encoder.clone(),
-                ledger: self.ledger.clone(),
-                settings: self.cluster.settings.clone(),
-                pool: self.pool().clone(),
-            };
-            replies.exchanges.spawn(async move { (worker, exchange.run().await) });
-        }
-        replies
+        round.stir(crew);
+        round.call(crew);
+        let shares = round.shares.clone();
+        let check = crew.site.pool.run(move || shares.check());
+        round.tasks.spawn(async { Reply::Checked(check.await.flatten()) });
+        Ok(round)
     }
 
-    async fn conclude(
-        &self,
-        encoder: &Arc<Encoder>,
-        replies: &mut Replies,
-    ) -> Result<Product, Stop> {
-        let (of, mut rng) = (encoder.clone(), generator()?);
-        let probe = self.pool().run(move || Arc::new(Probe::new(&of, &mut rng)));
-        self.gather(replies).await?;
-        let clock = self.ledger.clock(|seconds| &mut seconds.verify);
-        let probe = probe.await?;
-        drop(clock);
-        let mut audit = None;
-        loop {
-            self.gather(replies).await?;
-            let Some((product, decoding)) = self.decode(replies).await? else {
-                replies.tally.singular();
-                continue;
-            };
-            let _clock = self.ledger.clock(|seconds| &mut seconds.verify);
-            let probe = probe.clone();
-            let verified = self.pool().run(move || probe.accepts(&product).then_some(product));
-            if let Some(product) = verified.await? {
-                let mut state = self.ledger.state();
-                decoding.workers().iter().for_each(|&worker| state.records[worker].used = true);
-                return Ok(product);
-            }
-            self.reject_liars(encoder, &mut audit, replies).await?;
+    pub fn assignment(&self) -> &Assignment {
+        &self.shares.assignment
+    }
+
+    pub fn awaited(&self) -> impl Iterator<Item = usize> {
+        self.decisions.awaited()
+    }
+
+    pub fn poll_reply(&mut self, cx: &mut Context<'_>) -> Poll<Result<Reply, Error>> {
+        match self.tasks.poll_join_next(cx) {
+            Poll::Ready(Some(reply)) => Poll::Ready(reply.map_err(|_| bug())),
+            // With no task left, only a tick brings news.
+            _ => Poll::Pending,
         }
     }
 
-    /// Waits until there are answers enough to decode, or cannot be.
-    async fn gather(&self, replies: &mut Replies) -> Result<(), Stop> {
-        let _clock = self.ledger.clock(|seconds| &mut seconds.exchange);
-        loop {
-            let step = replies.tally.step();
-            if let (Some(limit), Some(from)) = (replies.small, self.retile_from)
-                && (step == Step::Impossible || step == Step::Wait && limit >= from)
-            {
-                return Err(Stop::Retile(limit));
-            }
-            match step {
-                Step::Decode => return Ok(()),
-                Step::Impossible => return Err(self.impossible(replies).into()),
-                Step::Wait => {}
-            }
-            let reply = replies.exchanges.join_next().await.and_then(Result::ok).ok_or_else(bug)?;
-            self.record(replies, reply)?;
+    /// Time has passed, and the roster may have changed.
+    pub fn tick(&mut self, crew: &mut Crew) {
+        let now = Instant::now();
+        if self.quiet_at <= now {
+            self.decisions.fell_quiet();
         }
+        if self.recruit_until.is_some_and(|until| until <= now) {
+            self.decisions.stop_recruiting();
+        }
+        self.call(crew);
     }
 
-    /// Records the outcomes that are already in.
-    fn drain(&self, replies: &mut Replies) -> Result<(), Error> {
-        while let Some(reply) = replies.exchanges.try_join_next() {
-            self.record(replies, reply.map_err(|_| bug())?)?;
-        }
-        Ok(())
-    }
-
-    fn record(
-        &self,
-        replies: &mut Replies,
-        (worker, outcome): (usize, Result<Words, Fault>),
-    ) -> Result<(), Error> {
-        replies.pending[worker] = false;
-        self.ledger.state().records[worker].pending -= 1;
-        match outcome {
-            Ok(answer) => {
-                replies.answers[worker] = Some(Arc::new(answer));
-                replies.tally.answer(worker);
-                return Ok(());
-            }
-            Err(Fault::Failed(reason)) => self.ledger.fail(worker, reason),
-            Err(Fault::Wrong(reason)) => self.ledger.reject(worker, reason),
-            Err(Fault::TooSmall(limit, reason)) => {
-                self.ledger.state().records[worker].too_small = Some(reason);
-                let usable = (limit >= LEAST_WORKER_MEMORY).then_some(limit);
-                replies.small = replies.small.max(usable);
-            }
-            Err(Fault::Master(error)) => return Err(error),
-        }
-        replies.tally.lose(worker);
-        Ok(())
-    }
-
-    /// `None` if every subset of the answers is singular.
-    async fn decode(&self, replies: &Replies) -> Result<Option<(Product, Decoding)>, Error> {
-        let _clock = self.ledger.clock(|seconds| &mut seconds.decode);
-        let (code, prime, shape) = (self.code.clone(), self.prime, self.tile.shape());
-        let (answered, answers) = (replies.tally.answered().to_vec(), replies.answers.clone());
-        let decode = move || {
-            let decoding = code.decoding(prime, &answered)?;
-            let used = decoding.workers().iter().filter_map(|&worker| answers[worker].as_deref());
-            let used: Vec<&[u64]> = used.map(|words| &words[..]).collect();
-            let product = Product::decode(prime.modulus(), shape, code.split(), &decoding, &used);
-            Some(product.map(|product| (product, decoding)))
-        };
-        self.pool().run(decode).await?.transpose().map_err(Blame::blame)
-    }
-
-    async fn reject_liars(
-        &self,
-        encoder: &Arc<Encoder>,
-        audit: &mut Option<Arc<Audit>>,
-        replies: &mut Replies,
-    ) -> Result<(), Error> {
-        // Whatever came meanwhile is checked too, which spares a decoding for each further liar.
-        self.drain(replies)?;
-        let (encoder, answers, mut rng) = (encoder.clone(), replies.answers.clone(), generator()?);
-        let earlier = audit.take();
-        let search = move || {
-            let audit = earlier.unwrap_or_else(|| Arc::new(Audit::new(&encoder, &mut rng)));
-            let lied = |&worker: &usize| {
-                answers[worker].as_ref().is_some_and(|x| !audit.accepts(&encoder, worker, x))
-            };
-            ((0..answers.len()).filter(lied).collect::<Vec<_>>(), audit)
-        };
-        let (liars, used) = self.pool().run(search).await?;
-        *audit = Some(used);
-        if liars.is_empty() {
-            return Err(Error::system(
-                "the product failed verification though every answer is right; check that \
-                 nothing changes the inputs during the job",
-            ));
-        }
-        for worker in liars {
-            replies.answers[worker] = None;
-            replies.tally.lose(worker);
-            self.ledger.reject(worker, "its answer is not the product of its share".into());
-        }
-        Ok(())
-    }
-
-    fn impossible(&self, replies: &mut Replies) -> Error {
+    /// Takes in all that has come, and does what is due. Returns how the round ended, if it has.
+    pub fn advance(&mut self, crew: &mut Crew) -> Result<Option<Outcome>, Error> {
         // Workers often fail together, and each should be named with its reason.
-        let _ = self.drain(replies);
+        while let Some(reply) = self.tasks.try_join_next() {
+            self.receive(crew, reply.map_err(|_| bug())?)?;
+        }
+        if let Some((product, points)) = self.verified.take() {
+            let used = points.into_iter().filter_map(|point| self.decisions.worker_at(point));
+            crew.record(Event::Finished(used.collect()));
+            self.decisions.finish(&mut crew.standings);
+            return Ok(Some(Outcome::Product(product)));
+        }
+        match self.decisions.step(&crew.standings) {
+            Step::Wait => self.recruit_until = None,
+            Step::Recruit => {
+                let patience = crew.site.settings.connect_timeout;
+                self.recruit_until.get_or_insert_with(|| Instant::now() + patience);
+            }
+            Step::Decode => self.judge(crew),
+            Step::StartAgain(setback) => {
+                tracing::info!(?setback, "starting again");
+                self.decisions.abandon(&mut crew.standings);
+                return Ok(Some(Outcome::StartAgain(setback)));
+            }
+            Step::GiveUp { needed, possible } => return Err(self.shortfall(crew, needed, possible)),
+        }
+        Ok(None)
+    }
+
+    /// Cancels the calls that are still out, and waits until their memory is free.
+    pub async fn end(mut self, crew: &mut Crew) {
+        crew.spent(Phase::Exchange, self.started.elapsed().saturating_sub(self.judged));
+        self.tasks.shutdown().await;
+    }
+
+    pub fn receive(&mut self, crew: &mut Crew, reply: Reply) -> Result<(), Error> {
+        match reply {
+            Reply::Dialed(worker, Dialed::Greeted(call)) => self.seat(crew, worker, call),
+            Reply::Dialed(worker, Dialed::Retrying(dialer, reason)) => {
+                crew.record(Event::Unseated(worker, reason));
+                self.dial(worker, dialer);
+            }
+            Reply::Dialed(worker, Dialed::GaveUp(failure)) => {
+                let loss = Loss::Unreachable { transient: failure.transient };
+                self.lose(crew, worker, loss, failure.reason);
+            }
+            Reply::Exchanged(worker, Ok(answer)) => {
+                let point = self.decisions.answered(&mut crew.standings, worker).ok_or_else(bug)?;
+                self.answers[point] = Some(Arc::new(answer));
+                crew.record(Event::Answered(worker, self.started.elapsed()));
+                self.stir(crew);
+            }
+            Reply::Exchanged(worker, Err(fault)) => match fault {
+                Fault::Broken(reason) => self.lose(crew, worker, Loss::Broken, reason),
+                Fault::Failed(reason) => self.lose(crew, worker, Loss::Failed, reason),
+                Fault::Wrong(reason) => self.lose(crew, worker, Loss::Lied, reason),
+                Fault::Master(error) => return Err(error),
+            },
+            Reply::Checked(check) => self.check = Some(Arc::new(check?)),
+            Reply::Judged(judgement) => self.accept(crew, judgement?),
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, crew: &Crew) {
+        let assignment = self.assignment();
+        let order = Order {
+            task: assignment.task(),
+            job_id: crew.job_id().to_owned(),
+            modulus: assignment.prime.modulus().get(),
+            shape: assignment.block(),
+            workers: self.answers.len(),
+        };
+        for worker in self.decisions.calls(&crew.standings) {
+            let (link, settings) = (crew.member(worker).link.clone(), crew.site.settings.clone());
+            self.dial(worker, Dialer::new(link, settings, order.clone()));
+        }
+    }
+
+    fn dial(&mut self, worker: usize, dialer: Dialer) {
+        self.tasks.spawn(async move { Reply::Dialed(worker, dialer.dial().await) });
+    }
+
+    /// The only place from which a share leaves. It travels on the call that showed the identity.
+    fn seat(&mut self, crew: &mut Crew, worker: usize, call: Box<Call>) {
+        let room = self.assignment().room(call.hello.max_memory);
+        let event = match self.decisions.greeted(&mut crew.standings, worker, &call.identity, room) {
+            Seat::Point(point) => {
+                let (pool, meter) = (crew.site.pool.clone(), crew.meter.clone());
+                let cargo = self.shares.cargo(point);
+                self.tasks.spawn(async move {
+                    Reply::Exchanged(worker, call.exchange(cargo, &pool, &meter).await)
+                });
+                self.stir(crew);
+                Event::Seated(worker)
+            }
+            Seat::Reserve => Event::Reserved(worker),
+            Seat::DuplicateOf(first) => {
+                let identity = crew.standings.identity(first).unwrap_or(&call.identity);
+                let label = |worker| crew.member(worker).label.as_str();
+                let reason = duplicate((label(worker), &call.identity), (label(first), identity));
+                Event::Unseated(worker, reason)
+            }
+            Seat::Liar => Event::Unseated(
+                worker,
+                "duplicate: it is the same worker as one whose answer was rejected".into(),
+            ),
+            Seat::Stranger => Event::Unseated(
+                worker,
+                "it holds no share of the stored matrix; a worker keeps its shares only as long as \
+                 its key and its --store-dir"
+                    .into(),
+            ),
+            Seat::TooSmall => {
+                let (has, needs) = (format_size(room), format_size(self.assignment().need()));
+                let reason =
+                    format!("its share needs {needs} and it has {has}; raise its --max-memory");
+                Event::Unseated(worker, reason)
+            }
+        };
+        crew.record(event);
+    }
+
+    fn lose(&mut self, crew: &mut Crew, worker: usize, loss: Loss, reason: String) {
+        self.decisions.lost(&mut crew.standings, worker, loss);
+        crew.record(match loss {
+            Loss::Lied => Event::Rejected(worker, reason),
+            _ => Event::Failed(worker, reason),
+        });
+    }
+
+    /// The other calls run on meanwhile, in case an answer is a lie.
+    fn judge(&mut self, crew: &Crew) {
+        let Some(check) = self.check.clone().filter(|_| !self.judging) else { return };
+        let answer = |&point: &usize| Some((point, self.answers[point].clone()?));
+        let answers: Vec<_> = self.decisions.answers().iter().filter_map(answer).collect();
+        let shares = self.shares.clone();
+        let judgement = crew.site.pool.run(move || shares.judge(&check, &answers));
+        self.tasks.spawn(async { Reply::Judged(judgement.await.flatten()) });
+        self.judging = true;
+    }
+
+    fn accept(&mut self, crew: &mut Crew, Judgement { verdict, decoding, verifying }: Judgement) {
+        crew.spent(Phase::Decode, decoding);
+        crew.spent(Phase::Verify, verifying);
+        (self.judging, self.judged) = (false, self.judged + decoding + verifying);
+        match verdict {
+            Verdict::Verified(product, used) => self.verified = Some((product, used)),
+            Verdict::Singular(tried) => self.decisions.singular(tried),
+            Verdict::Lies(points) => {
+                for point in points {
+                    self.answers[point] = None;
+                    let Some(worker) = self.decisions.worker_at(point) else { continue };
+                    let reason = "its answer is not the product of its share".into();
+                    self.lose(crew, worker, Loss::Lied, reason);
+                }
+            }
+        }
+    }
+
+    fn stir(&mut self, crew: &Crew) {
+        let lull = self.decisions.lull(&crew.standings);
+        self.quiet_at = Instant::now() + self.started.elapsed().max(lull);
+    }
+
+    fn shortfall(&self, crew: &Crew, needed: usize, possible: usize) -> Error {
+        let Some(part) = self.assignment().part() else {
+            return Error::cluster(format!(
+                "the product needs {needed} good answers, and at most {possible} of the {} workers \
+                 can give one; mend the workers below, or allow for more with --stragglers",
+                self.answers.len(),
+            ));
+        };
+        let holders = part.holders.iter().enumerate();
+        let missing = holders.filter(|(point, _)| !self.decisions.may_answer(*point));
+        let mut missing: Vec<_> = missing.filter_map(|x| Some(&*x.1.as_ref()?.label)).collect();
+        missing.retain(|label| self.awaited().all(|worker| crew.member(worker).label != *label));
         Error::cluster(format!(
-            "the product needs {} good answers, and at most {} of the {} workers can give one; \
-             mend the workers below, or allow for more with --stragglers",
-            replies.tally.needed(),
-            replies.tally.possible(),
-            self.code.workers(),
+            "a query needs {needed} of the workers that hold the stored matrix, and at most \
+             {possible} can answer; missing are those that took their shares at {}; bring them \
+             back with their --store-dir, or store the matrix again",
+            missing.into_iter().map(printable).collect::<Vec<_>>().join(", ")
         ))
     }
-
-    fn pool(&self) -> &Pool {
-        &self.cluster.pool
-    }
-}
-
-/// A generator keyed by the operating system, for one use.
-fn generator() -> Result<StdRng, Error> {
-    StdRng::try_from_rng(&mut SysRng)
-        .map_err(|error| Error::system(format!("the system gives no random bytes: {error}")))
 }

@@ -1,182 +1,92 @@
-//! Runs the rounds of each tile, and writes its part of the result.
+//! The rectangles of the result that are still to be computed.
 
-use std::{ops::Range, sync::Arc};
+use std::ops::Range;
 
-use sgpd_core::{
-    Product, Tile,
-    numbers::{Lowered, NumberError, Scaling},
-};
+use sgpd_core::codes::Code;
 use sgpd_kernel::Shape;
-use tokio::task::{JoinHandle, JoinSet, spawn_blocking};
-use tracing::Instrument;
 
-use super::{
-    inputs::Inputs,
-    ledger::Ledger,
-    round::{Round, Stop},
-    tiling::Layout,
-};
-use crate::{Error, ErrorKind, Sink, cluster::Shared, error::Blame, pool::bug};
+use super::account::Costs;
 
-pub(super) struct Job<'a> {
-    pub cluster: &'a Arc<Shared>,
-    pub ledger: &'a Arc<Ledger>,
-    pub inputs: &'a Inputs,
-    pub scaling: &'a Arc<Scaling>,
-    pub layout: Layout,
+/// Columns count within the section.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Area {
+    pub section: usize,
+    /// The tile of a stored operand that it lies in.
+    pub stored_tile: usize,
+    pub rows: Range<usize>,
+    pub cols: Range<usize>,
 }
 
-impl Job<'_> {
-    pub async fn run<S: Sink + 'static>(
-        self,
-        writer: &mut Writer<S>,
-        mut retile_from: Option<u64>,
-    ) -> Result<(), Stop> {
-        let (whole, tile) = (self.inputs.shape, self.layout.tile);
-        for rows in cut(whole.rows, tile.rows) {
-            for cols in cut(whole.cols, tile.cols) {
-                let mut sums = self.zeros(rows.len(), cols.len())?;
-                for inner in cut(whole.inner, tile.inner) {
-                    let tile = self.read([rows.clone(), inner, cols.clone()]).await?;
-                    self.add_rounds(tile, &mut sums, retile_from).await?;
-                }
-                // A sink takes each rectangle once.
-                retile_from = None;
-                let clock = self.ledger.clock(|seconds| &mut seconds.scale);
-                let (scaling, at) = (self.scaling.clone(), (rows.start, cols.start));
-                let sums: Vec<Product> = sums.into_iter().flatten().collect();
-                let may_widen = self.layout.may_widen;
-                let lowered =
-                    self.cluster.pool.run(move || scaling.lower(&sums, at, may_widen)).await?;
-                drop(clock);
-                let _clock = self.ledger.clock(|seconds| &mut seconds.write);
-                writer.write(at, lowered.map_err(Blame::blame)).await?;
-            }
-        }
-        Ok(())
+/// The size of the tiles may change between any two of them, so the rest is kept uncut.
+pub(super) struct Tiles(Vec<Area>);
+
+impl Tiles {
+    pub fn new(areas: impl DoubleEndedIterator<Item = Area>) -> Self {
+        Self(areas.filter(|area| !area.rows.is_empty() && !area.cols.is_empty()).rev().collect())
     }
 
-    /// The sum so far under each prime. Only an empty inner dimension needs real zeros.
-    fn zeros(&self, rows: usize, cols: usize) -> Result<Vec<Option<Product>>, Error> {
-        let (shape, split) = (Shape::new(rows, 0, cols), self.layout.code.split());
-        let empty = self.inputs.shape.inner == 0;
-        (self.scaling.arithmetic().primes().iter())
-            .map(|prime| empty.then(|| Product::zero(prime.modulus(), shape, split)).transpose())
-            .collect::<Result<_, _>>()
-            .map_err(Blame::blame)
+    /// The top left rectangle of what is left. `tile` gives the size for a section.
+    pub fn next(&mut self, tile: impl Fn(usize) -> Shape) -> Option<Area> {
+        let area = self.0.pop()?;
+        let (tile, Area { rows, cols, .. }) = (tile(area.section), area.clone());
+        let bottom = rows.end.min(rows.start + tile.rows);
+        let right = cols.end.min(cols.start + tile.cols);
+        let part = |rows, cols| Area { rows, cols, ..area };
+        let rest =
+            [part(bottom..rows.end, cols.clone()), part(rows.start..bottom, right..cols.end)];
+        self.0.extend(rest.into_iter().filter(|x| !x.rows.is_empty() && !x.cols.is_empty()));
+        Some(part(rows.start..bottom, cols.start..right))
     }
 
-    async fn read(&self, [rows, inner, cols]: [Range<usize>; 3]) -> Result<Tile, Error> {
-        let _clock = self.ledger.clock(|seconds| &mut seconds.read);
-        let origin = Shape::new(rows.start, inner.start, cols.start);
-        let (a, b, scaling) = (self.inputs.a.clone(), self.inputs.b.clone(), self.scaling.clone());
-        let read =
-            move || rayon::join(|| a.read(rows, inner.clone()), || b.read(inner.clone(), cols));
-        let (a, b) = self.cluster.pool.run(read).await?;
-        let unread = |matrix| move |source| NumberError::Read { matrix, source }.blame();
-        Ok(Tile::new(scaling, a.map_err(unread("A"))?, b.map_err(unread("B"))?, origin))
+    pub fn put_back(&mut self, area: Area) {
+        self.0.push(area);
     }
 
-    async fn add_rounds(
-        &self,
-        tile: Tile,
-        sums: &mut [Option<Product>],
-        retile_from: Option<u64>,
-    ) -> Result<(), Stop> {
-        let mut primes = self.scaling.arithmetic().primes().iter().enumerate();
-        let mut rounds = JoinSet::new();
-        loop {
-            for (index, &prime) in primes.by_ref().take(self.layout.at_once - rounds.len()) {
-                let round = Round {
-                    cluster: self.cluster.clone(),
-                    ledger: self.ledger.clone(),
-                    code: self.layout.code.clone(),
-                    prime,
-                    tile: tile.clone(),
-                    cache_bytes: self.layout.cache_bytes,
-                    retile_from,
-                };
-                rounds.spawn(async move { (index, round.run().await) }.in_current_span());
-            }
-            let Some(ended) = rounds.join_next().await else { return Ok(()) };
-            let (index, product) = ended.map_err(|_| bug())?;
-            let mut product = match product {
-                Ok(product) => product,
-                Err(stop) => {
-                    // No round may touch the ledger once the job starts again.
-                    rounds.shutdown().await;
-                    return Err(stop);
-                }
-            };
-            if let Some(sum) = sums[index].take() {
-                let _clock = self.ledger.clock(|seconds| &mut seconds.decode);
-                let add = move || {
-                    product.add(&sum);
-                    product
-                };
-                product = self.cluster.pool.run(add).await?;
-            }
-            sums[index] = Some(product);
-        }
+    pub fn left(&self) -> &[Area] {
+        &self.0
     }
 }
 
-fn cut(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len).step_by(step).map(move |start| start..len.min(start + step))
-}
-
-/// Writes one piece while the next is computed.
-pub(super) struct Writer<S> {
-    idle: Option<S>,
-    writing: Option<JoinHandle<(S, std::io::Result<()>)>>,
-    largest: f64,
-    /// A refusal that depends on values. It waits for the last round, or workers could see it.
-    refusal: Option<Error>,
-}
-
-impl<S: Sink + 'static> Writer<S> {
-    pub fn new(sink: S) -> Self {
-        Self { idle: Some(sink), writing: None, largest: 0.0, refusal: None }
+impl Costs {
+    /// Adds those of a product that is cut into tiles of this size.
+    pub fn add(&mut self, code: &Code, whole: Shape, tile: Shape, stored: bool) {
+        let (split, answers) = (code.split(), code.recovery_threshold() as f64);
+        // The tiles along one side, and that side of a block summed over them.
+        let along = |whole: usize, tile: usize, parts: usize| {
+            let padded = whole / tile * tile.div_ceil(parts) + (whole % tile).div_ceil(parts);
+            (whole.div_ceil(tile), padded as f64)
+        };
+        let (down, m) = along(whole.rows, tile.rows, split.t());
+        let (deep, k) = along(whole.inner, tile.inner, split.s());
+        let (across, n) = along(whole.cols, tile.cols, split.d());
+        let load = answers * m * n * deep as f64;
+        let of_b = if stored { 0.0 } else { k * n * down as f64 };
+        self.tiles = self.tiles.saturating_add(down.saturating_mul(deep).saturating_mul(across));
+        self.load += load;
+        self.traffic += load + answers * (m * k * across as f64 + of_b);
     }
+}
 
-    async fn write(
-        &mut self,
-        (row, col): (usize, usize),
-        piece: Result<Lowered, Error>,
-    ) -> Result<(), Error> {
-        self.wait().await?;
-        match piece {
-            Err(error) => self.refusal = self.refusal.take().or(Some(error)),
-            Ok(_) if self.refusal.is_some() => {}
-            Ok(piece) => {
-                self.largest = self.largest.max(piece.largest);
-                let mut sink = self.idle.take().ok_or_else(bug)?;
-                self.writing = Some(spawn_blocking(move || {
-                    let written = sink.write(row, col, &piece.matrix);
-                    (sink, written)
-                }));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tiles_of_changing_sizes_cover_the_result_once() {
+        let whole = Area { section: 0, stored_tile: 0, rows: 0..23, cols: 0..31 };
+        let (mut tiles, mut covered) = (Tiles::new([whole].into_iter()), [[0; 31]; 23]);
+        for turn in 0.. {
+            let size = Shape::new(1 + turn * 5 % 11, 1, 1 + turn * 3 % 13);
+            let Some(area) = tiles.next(|_| size) else { break };
+            assert!(area.rows.len() <= size.rows && area.cols.len() <= size.cols);
+            if turn % 4 == 1 {
+                tiles.put_back(area);
+                continue;
+            }
+            for row in &mut covered[area.rows] {
+                row[area.cols.clone()].iter_mut().for_each(|count| *count += 1);
             }
         }
-        Ok(())
-    }
-
-    /// The sink, and the largest magnitude that went into it.
-    pub async fn finish(mut self) -> Result<(S, f64), Error> {
-        self.wait().await?;
-        match self.refusal {
-            Some(refusal) => Err(refusal),
-            None => Ok((self.idle.ok_or_else(bug)?, self.largest)),
-        }
-    }
-
-    async fn wait(&mut self) -> Result<(), Error> {
-        let Some(writing) = self.writing.take() else { return Ok(()) };
-        let (sink, written) = writing.await.map_err(|_| bug())?;
-        self.idle = Some(sink);
-        match written.map_err(Blame::blame) {
-            Err(error) if error.kind() == ErrorKind::Input => self.refusal = Some(error),
-            other => other?,
-        }
-        Ok(())
+        assert_eq!(covered, [[1; 31]; 23]);
     }
 }

@@ -2,19 +2,18 @@
 //!
 //! Sizes are floats here, so that no shape can overflow them.
 
-use std::sync::Arc;
-
 use sgpd_core::{
-    Encoder,
-    codes::Code,
-    numbers::{Arithmetic, PANEL},
-    plan::Plan,
+    Check, Encoding,
+    codes::{Code, Side},
+    field::Prime,
+    numbers::{Memory, PANEL},
 };
-use sgpd_kernel::{Shape, memory_needed};
+use sgpd_kernel::{Kept, Shape};
 use sgpd_net::{format_size, limits};
+use sgpd_proto::store::share_room;
 
-use super::inputs::Inputs;
-use crate::{Dtype, Error, Source, cluster::Shared};
+use super::{Site, operands::Operands, shares::worker_need};
+use crate::{Dtype, Error, Source};
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -30,60 +29,23 @@ const CONNECTION: f64 = MIB / 8.0;
 /// The part of a limit that is planned with. The allocator's slack takes the rest.
 const USABLE: f64 = 0.8;
 
-/// How a job runs.
+/// How a product is cut.
+#[derive(Clone, Copy)]
 pub(super) struct Layout {
-    pub code: Arc<Code>,
-    pub notices: Vec<String>,
     pub tile: Shape,
-    pub primes: usize,
     /// Primes whose rounds run side by side.
     pub at_once: usize,
+    /// For the stripes of each side.
     pub cache_bytes: usize,
     /// Whether there is room for integers beyond int64.
     pub may_widen: bool,
-    whole: Shape,
-}
-
-impl Layout {
-    pub fn tiles(&self) -> usize {
-        self.counts().into_iter().fold(1, usize::saturating_mul)
-    }
-
-    pub fn worker_bytes(&self) -> u64 {
-        memory_needed(self.code.split().block(self.tile))
-    }
-
-    pub fn communication_load(&self) -> u64 {
-        let ([rows, _, cols], parts) = (self.padded(), self.counts()[1] as f64);
-        (rows * cols * parts * self.code.recovery_threshold() as f64) as u64
-    }
-
-    /// The traffic of just enough workers.
-    pub fn bytes(&self) -> f64 {
-        let words = traffic(self.padded(), self.counts());
-        8.0 * words * (self.primes * self.code.recovery_threshold()) as f64
-    }
-
-    fn counts(&self) -> [usize; 3] {
-        let (whole, tile) = (sides(self.whole), sides(self.tile));
-        [0, 1, 2].map(|n| whole[n].div_ceil(tile[n]))
-    }
-
-    /// Each side of a block, summed over the tiles along that side.
-    fn padded(&self) -> [f64; 3] {
-        let (whole, tile, parts) = (sides(self.whole), sides(self.tile), parts(&self.code));
-        let sum = |n: usize| {
-            whole[n] / tile[n] * tile[n].div_ceil(parts[n])
-                + (whole[n] % tile[n]).div_ceil(parts[n])
-        };
-        [0, 1, 2].map(|n| sum(n) as f64)
-    }
+    /// The most that the job takes.
+    pub peak: f64,
 }
 
 /// Everything but the code that a job's memory depends on.
 pub(super) struct Footprint {
-    pub shape: Shape,
-    pub primes: usize,
+    primes: usize,
     limit: f64,
     /// Bytes that no tiling saves.
     fixed: f64,
@@ -98,109 +60,164 @@ pub(super) struct Footprint {
     survey: f64,
     threads: usize,
     embedded: bool,
+    /// Whether B is on the workers already.
+    stored: bool,
 }
 
 impl Footprint {
-    pub fn new(
-        cluster: &Shared,
+    pub fn of_product(
+        site: &Site,
         max_memory: Option<u64>,
-        inputs: &Inputs,
-        arithmetic: &Arithmetic,
+        operands: &Operands,
         result_is_resident: bool,
     ) -> Result<Self, Error> {
-        let [m, k, n] = sides(inputs.shape).map(|side| side as f64);
-        let size = |source: &dyn Source| source.dtype().size() as f64;
-        let read = |source: &dyn Source| if source.is_resident() { 0.0 } else { size(source) };
-        let (a, b) = (&*inputs.a, &*inputs.b);
-        let held = a.held_bytes() as f64 + b.held_bytes() as f64;
-        // Inputs in memory may be mapped or swapped, so they never take the last quarter.
-        let machine = (cluster.memory as f64 - held).max(cluster.memory as f64 / 4.0);
-        let limit = max_memory.map_or(machine, |limit| limit as f64);
-        let result =
-            if result_is_resident { m * n * arithmetic.result().size() as f64 } else { 0.0 };
-        if result > limit {
+        let Operands { a, b, shape, arithmetic, stored, .. } = operands;
+        let ([m, _, n], result) = (sides(*shape).map(|x| x as f64), arithmetic.result());
+        let (a, b) = (&**a, stored.is_none().then_some(&**b));
+        let resident_entries = if result_is_resident { m * n } else { 0.0 };
+        let resident = resident_entries * result.size() as f64;
+        let limit = limit(site, max_memory, held(a) + b.map_or(0.0, held), resident);
+        if resident > limit {
             return Err(Error::input(format!(
                 "the {m}×{n} result takes {}, and the job has {} of memory; raise --max-memory, \
                  or let the command write a .npy file, which need not fit",
-                format_size(result as u64),
+                format_size(resident as u64),
                 format_size(limit as u64)
             )));
         }
+        let (numbers, primes) = (Memory::of(*shape, a, b), arithmetic.primes().len());
         Ok(Self {
-            shape: inputs.shape,
-            primes: arithmetic.primes().len(),
+            primes,
             limit,
-            // Norms and scales, for every row, inner index and column.
-            fixed: result + 40.0 * (m + k + n),
-            // One piece of the result is written while the next is made.
-            entry: [read(a), read(b), 2.0 * arithmetic.result().size() as f64],
-            resident_entries: if result_is_resident { m * n } else { 0.0 },
-            expect_wide: result_is_resident
-                && arithmetic.primes().len() > 1
-                && arithmetic.result() != Dtype::U64,
-            survey: (read(a) * (m * k).min(PANEL as f64)).max(read(b) * (k * n).min(PANEL as f64)),
-            threads: cluster.pool.threads(),
-            embedded: !cluster.embedded.is_empty(),
+            // Mending takes up to 4 MiB, and most products need none. Under a limit that is hardly
+            // more than that, the allocator's slack must serve.
+            fixed: resident + numbers.held as f64 + (numbers.settling as f64).min(limit / 8.0),
+            // One piece of the result, and a copy of it, are written while the next is made.
+            entry: [read(a), b.map_or(0.0, read), 3.0 * result.size() as f64],
+            resident_entries,
+            expect_wide: result_is_resident && primes > 1 && result != Dtype::U64,
+            survey: numbers.measuring as f64,
+            threads: site.pool.threads(),
+            embedded: !site.embedded.is_empty(),
+            stored: stored.is_some(),
         })
     }
 
-    /// The tiles that move the fewest words, within the master's limit and the workers'.
-    pub fn layout(&self, plan: &Plan, worker_memory: Option<u64>) -> Result<Layout, Error> {
-        let code = Arc::new(plan.code().clone());
-        let budget = (self.limit - self.fixed) * USABLE;
-        let cache = (budget / 16.0).clamp(0.0, 32.0 * MIB);
-        let parts = parts(&code);
+    pub fn of_store(site: &Site, max_memory: Option<u64>, b: &dyn Source, primes: usize) -> Self {
+        let (inner, cols) = b.shape();
+        let numbers = Memory::of(Shape::new(0, inner, cols), b, Some(b));
+        Self {
+            primes,
+            limit: limit(site, max_memory, held(b), 0.0),
+            fixed: numbers.held as f64,
+            entry: [0.0, read(b), 0.0],
+            resident_entries: 0.0,
+            expect_wide: false,
+            survey: (numbers.measuring as f64).max(read(b) * PANEL.min(inner * cols) as f64),
+            threads: site.pool.threads(),
+            embedded: !site.embedded.is_empty(),
+            stored: false,
+        }
+    }
+
+    /// The tiles of `whole` that move the fewest words, within the master's limit and the workers'.
+    /// A stored operand's tile is cut no further, so only the query's rows are.
+    pub fn layout(
+        &self,
+        code: &Code,
+        whole: Shape,
+        worker_memory: Option<u64>,
+    ) -> Result<Layout, Error> {
+        let (budget, cache) = self.budget();
+        let parts = parts(code);
         let tile = |block: [usize; 3]| shape([0, 1, 2].map(|n| block[n] * parts[n]));
-        let whole = sides(code.split().block(self.shape)).map(|side| side.max(1));
+        let whole = sides(code.split().block(whole)).map(|side| side.max(1));
         // Below this, a product of any size would be nothing but round trips.
-        let least = whole.map(|side| side.min(16));
-        let narrow = |block, at_once| self.bytes(&code, block, at_once, cache);
+        let least = if self.stored { [1, whole[1], whole[2]] } else { whole.map(|x| x.min(16)) };
+        let narrow = |block, at_once| self.bytes(code, block, at_once, cache);
         let wide = |block, at_once| narrow(block, at_once) + self.wide_bytes(tile(block));
         // Few results are wide, so they may not take the tiles' last third.
         let leave_room = self.expect_wide && wide(least, 1) <= budget * 2.0 / 3.0;
-        let fits = |block: [usize; 3], at_once| {
-            let bytes = if leave_room { wide(block, at_once) } else { narrow(block, at_once) };
-            bytes.max(self.survey) <= budget
-                && worker_memory.is_none_or(|limit| memory_needed(shape(block)) <= limit)
+        let bytes = |block, at_once| {
+            if leave_room { wide(block, at_once) } else { narrow(block, at_once) }.max(self.survey)
         };
+        // A worker that cannot take even the smallest tile fails, and says why.
+        let need = |block| worker_need(shape(block), self.stored);
+        let worker_memory = worker_memory.map_or(u64::MAX, |limit| limit.max(need(least)));
+        let fits = |block, at_once| bytes(block, at_once) <= budget && need(block) <= worker_memory;
         let (block, at_once) = if fits(whole, self.primes) {
             (whole, self.primes)
         } else {
             let found = best_block(whole, least, |block| fits(block, 1));
-            (found.ok_or_else(|| self.too_little(&code, least))?, 1)
+            (found.ok_or_else(|| self.too_little(self.bytes(code, least, 1, 0.0)))?, 1)
         };
-        let mut notices = plan.notices().to_vec();
-        if self.embedded {
-            notices.push("the workers are embedded, so they add no privacy".into());
-        }
         Ok(Layout {
             tile: tile(block),
             may_widen: wide(block, at_once) <= budget,
-            notices,
-            primes: self.primes,
-            cache_bytes: cache as usize,
-            whole: self.shape,
+            cache_bytes: cache as usize / 2,
+            peak: self.fixed + bytes(block, at_once) / USABLE,
             at_once,
-            code,
         })
+    }
+
+    /// The widest tiles in which a matrix can be stored. Each adds to the handle, and to every query.
+    pub fn store_layout(
+        &self,
+        code: &Code,
+        (inner, cols): (usize, usize),
+        worker_memory: Option<u64>,
+    ) -> Result<Layout, Error> {
+        let ((budget, cache), [_, s, d]) = (self.budget(), parts(code));
+        let (k, whole) = (inner.div_ceil(s), cols.div_ceil(d));
+        let bytes = |n: usize, cache| {
+            // Four vectors for each share and block: in the handle, ready for use, and as a file.
+            let handle = 3.0 * 32.0 * (k * (code.workers() + s * d)) as f64;
+            let handle = handle * (self.primes * whole.div_ceil(n)) as f64 + 64.0 * cols as f64;
+            (self.bytes(code, [0, k, n], 1, cache) + handle).max(self.survey)
+        };
+        let room = worker_memory.map_or(u64::MAX, share_room);
+        let is_kept = |n| n == 1 || Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n) <= room;
+        let widths = || ladder(whole, 1).filter(|&n| is_kept(n));
+        let Some(n) = widths().find(|&n| bytes(n, cache) <= budget) else {
+            let least = widths().map(|n| bytes(n, 0.0)).fold(f64::INFINITY, f64::min);
+            return Err(self.too_little(least));
+        };
+        Ok(Layout {
+            tile: Shape::new(0, inner, cols.min(n * d)),
+            at_once: 1,
+            cache_bytes: cache as usize / 2,
+            may_widen: false,
+            peak: self.fixed + bytes(n, cache) / USABLE,
+        })
+    }
+
+    /// The bytes for a tile, and how many of them may keep stripes.
+    fn budget(&self) -> (f64, f64) {
+        let budget = (self.limit - self.fixed) * USABLE;
+        (budget, (budget / 16.0).clamp(0.0, 32.0 * MIB))
     }
 
     /// The most that a tile of these blocks takes, with every worker answering at once.
     fn bytes(&self, code: &Code, block: [usize; 3], at_once: usize, cache: f64) -> f64 {
         let [m, k, n] = block.map(|side| side as f64);
         let [t, s, d] = parts(code).map(|parts| parts as f64);
-        let (share, answer) = (8.0 * (m * k + k * n), 8.0 * m * n);
+        let sent_b = if self.stored { 0.0 } else { k * n };
+        let (share, answer) = (8.0 * (m * k + sent_b), 8.0 * m * n);
         let (workers, masks) = (code.workers() as f64, code.colluding() as f64);
         let streams = UPLOAD.min(3.0 * share) + DOWNLOAD.min(2.0 * answer) + CONNECTION;
         let mut worker = answer + streams;
         if self.embedded {
-            worker += memory_needed(shape(block)) as f64;
+            worker += worker_need(shape(block), self.stored) as f64;
             worker += DOWNLOAD.min(2.0 * share) + UPLOAD.min(2.0 * answer) + CONNECTION;
         }
-        let terms = 8.0 * (m * k * (t * s + masks) + k * n * (s * d + masks));
-        let stripe = Encoder::stripe_bytes(code, shape(block)) as f64;
-        let stripes = (cache + self.threads as f64 * stripe).min(2.0 * terms);
-        let checks = 8.0 * (k * (t * s + s * d + 2.0 * masks + 2.0) + 3.0 * (t * m + d * n));
+        let terms = 8.0 * (m * k * (t * s + masks) + sent_b * (s * d + masks));
+        let of_b =
+            (!self.stored).then(|| Encoding::stripe_bytes(code, Side::B, (block[1], block[2])));
+        let of_a = Encoding::stripe_bytes(code, Side::A, (block[0], block[1]));
+        let stripe = of_a.max(of_b.unwrap_or(0)) as f64;
+        let stripes = (cache + (self.threads + 1) as f64 * stripe).min(2.0 * terms);
+        let tile = shape([0, 1, 2].map(|at| block[at] * parts(code)[at]));
+        let checks = Check::bytes(code, Prime::SMOOTH[0], tile) as f64;
         let round = workers * worker + stripes + checks + t * d * answer;
         let sums = self.primes as f64 * t * d * answer;
         let [a, b, result] = self.entry;
@@ -215,15 +232,39 @@ impl Footprint {
         entries * Dtype::Wide.size() as f64
     }
 
-    fn too_little(&self, code: &Code, least: [usize; 3]) -> Error {
-        let needed =
-            self.fixed + self.bytes(code, least, 1, 0.0).max(self.survey) * (16.0 / 15.0) / USABLE;
+    fn too_little(&self, least: f64) -> Error {
+        let needed = self.fixed + least.max(self.survey) * (16.0 / 15.0) / USABLE;
         Error::input(format!(
-            "even the smallest tiles of this product need {} more memory than the job has; raise \
+            "even the smallest tiles of this job need {} more memory than it has; raise \
              --max-memory, or use fewer workers",
             format_size((needed - self.limit).max(1.0) as u64)
         ))
     }
+}
+
+/// The job's own limit or else the default, which a large result in memory may exceed.
+fn limit(site: &Site, max_memory: Option<u64>, inputs: f64, result: f64) -> f64 {
+    let quarter = site.memory as f64 / 4.0;
+    // Inputs in memory may be mapped or swapped, so they never take the last quarter.
+    let machine = (site.memory as f64 - inputs).max(quarter);
+    let default = machine.min(site.default_memory().max(result + quarter));
+    max_memory.map_or(default, |limit| limit as f64)
+}
+
+/// The bytes that reading one entry takes.
+fn read(source: &dyn Source) -> f64 {
+    if source.is_resident() { 0.0 } else { source.dtype().size() as f64 }
+}
+
+fn held(source: &dyn Source) -> f64 {
+    source.held_bytes() as f64
+}
+
+/// Lengths from `whole` down to `least` that cut `whole` about evenly.
+fn ladder(whole: usize, least: usize) -> impl Iterator<Item = usize> {
+    let counts = std::iter::successors(Some(1usize), |count| count.checked_add(1 + count / 8));
+    let lengths = counts.map(move |count| whole.div_ceil(count));
+    lengths.take_while(move |&len| len > least).chain([least])
 }
 
 /// Tries a ladder of row and column counts, each with the longest inner side that fits.
@@ -232,11 +273,7 @@ fn best_block(
     least: [usize; 3],
     fits: impl Fn([usize; 3]) -> bool,
 ) -> Option<[usize; 3]> {
-    let ladder = |n: usize| {
-        let counts = std::iter::successors(Some(1usize), |count| count.checked_add(1 + count / 8));
-        let lengths = counts.map(move |count| whole[n].div_ceil(count));
-        lengths.take_while(move |&len| len > least[n]).chain([least[n]])
-    };
+    let ladder = |n: usize| ladder(whole[n], least[n]);
     let inner: Vec<usize> = ladder(1).collect();
     let blocks = ladder(0).flat_map(|m| ladder(2).map(move |n| (m, n))).filter_map(|(m, n)| {
         inner.get(inner.partition_point(|&k| !fits([m, k, n]))).map(|&k| [m, k, n])

@@ -65,7 +65,7 @@ fn bad_input_is_exit_2_with_a_remedy_and_leaves_the_output_alone() {
         ("a.csv nan.npy", &["B holds NaN at row 2"]),
         ("big.csv big.csv", &["--precision extended"]),
         ("a.csv b.csv --local 4 --colluding 2", &["at least 5 workers"]),
-        ("a.csv b.csv --split 3,2,2 --colluding 2 --code sgpd", &["at least 25 workers"]),
+        ("a.csv b.csv --local 6 --split 3,2,2 --colluding 2 --code sgpd", &["at least 25 workers"]),
         ("a.csv b.csv --modulus 1", &["from 2 to 2^64"]),
         ("a.csv b.csv --modulus 7 --precision double", &["drop --precision"]),
         ("a.csv b.csv --local 0", &["--local"]),

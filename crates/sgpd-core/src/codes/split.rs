@@ -61,7 +61,9 @@ impl Split {
     }
 
     /// The split of Cᵀ = BᵀAᵀ.
-    pub(crate) fn transposed(self) -> Self {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn transposed(self) -> Self {
         Self { t: self.d, s: self.s, d: self.t }
     }
 }

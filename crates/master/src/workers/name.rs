@@ -16,13 +16,13 @@ use tokio::{
 
 use crate::Error;
 
-pub(super) type Resolver = fn(&str, u16) -> io::Result<Vec<SocketAddr>>;
+pub(crate) type Resolver = fn(&str, u16) -> io::Result<Vec<SocketAddr>>;
 
-pub(super) fn system_resolver(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
+pub(crate) fn system_resolver(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
     (host, port).to_socket_addrs().map(Iterator::collect)
 }
 
-pub(super) struct Name {
+pub(crate) struct Name {
     pub typed: String,
     pub host: String,
     port: u16,
@@ -34,6 +34,9 @@ pub(super) struct Name {
 struct Lookup {
     started: Option<Instant>,
     running: bool,
+    /// Whether any lookup has ended.
+    answered: bool,
+    /// A failure never replaces addresses: the workers there may well be running.
     found: Result<Vec<SocketAddr>, String>,
 }
 
@@ -56,18 +59,23 @@ impl Name {
         };
         let found = literal.map(|address| vec![address]);
         let found = found.ok_or_else(|| format!("the lookup of {host} has not answered"));
+        let lookup = Lookup { started: None, running: false, answered: found.is_ok(), found };
         Ok(Arc::new(Self {
             typed: typed.to_owned(),
             host,
             port,
             resolver: literal.is_none().then_some(resolver),
-            lookup: watch::Sender::new(Lookup { started: None, running: false, found }),
+            lookup: watch::Sender::new(lookup),
         }))
     }
 
     /// Whether a later lookup could find more workers.
     pub fn may_grow(&self) -> bool {
         self.resolver.is_some() && !self.host.eq_ignore_ascii_case("localhost")
+    }
+
+    pub fn has_answered(&self) -> bool {
+        self.lookup.borrow().answered
     }
 
     /// The latest addresses, sorted, or why there are none.
@@ -98,7 +106,9 @@ impl Name {
 
     /// Waits for the running lookup, until it is `patience` old.
     pub async fn settle(&self, patience: Duration) {
-        let Some(started) = self.lookup.borrow().started else { return };
+        let Lookup { started: Some(started), running: true, .. } = *self.lookup.borrow() else {
+            return;
+        };
         let mut lookup = self.lookup.subscribe();
         let _ = timeout_at(started + patience, lookup.wait_for(|lookup| !lookup.running)).await;
     }
@@ -113,6 +123,11 @@ impl Name {
             }
             Err(error) => Err(format!("cannot look up {}: {error}; check the name", self.host)),
         };
-        self.lookup.send_modify(|lookup| (lookup.found, lookup.running) = (found, false));
+        self.lookup.send_modify(|lookup| {
+            (lookup.running, lookup.answered) = (false, true);
+            if found.is_ok() || lookup.found.is_err() {
+                lookup.found = found;
+            }
+        });
     }
 }

@@ -1,0 +1,171 @@
+//! A matrix that is to be stored, turned into a right operand and fitted to what it joins.
+
+use std::{io, ops::Range, sync::Arc};
+
+use sgpd_core::numbers::{Arithmetic, NumberError};
+use sgpd_matrix::{Reordered, Transposed};
+
+use super::{
+    align::{self, Alignment},
+    operands::{check_fixed, restated},
+};
+use crate::{
+    DegreeTable, Dtype, Error, Matrix, Options, Side, Source, Split, StoreOptions, Stored,
+    StoredSide,
+    error::Blame,
+    stored::{Address, Earlier, Handle, Part},
+};
+
+#[derive(Clone)]
+pub(super) struct KeptMatrix {
+    pub source: Arc<dyn Source>,
+    pub arithmetic: Arithmetic,
+    /// For the planner, with the matrix on the right.
+    pub options: Options,
+    /// Whether the matrix is a left operand, transposed.
+    pub turned: bool,
+    pub notices: Vec<String>,
+    side: StoredSide,
+    /// Whether `source` is the transpose of what the user gave.
+    transposed: bool,
+}
+
+impl KeptMatrix {
+    pub fn new(matrix: Arc<dyn Source>, store: &StoreOptions) -> Result<Self, Error> {
+        let appended = match &store.earlier {
+            Some(Earlier::Appended(stored)) => Some(stored),
+            _ => None,
+        };
+        let side = store.side.or(appended.map(Stored::side)).unwrap_or_default();
+        let turned = side == StoredSide::Left;
+        // A vector stands as a column, which serves on either side.
+        let transposed = turned != store.transpose && !matrix.is_vector();
+        let mut source = if transposed { Arc::new(Transposed(matrix)) } else { matrix };
+        check_shape(&*source)?;
+
+        let mut options = store.options.clone().public(store.public.then_some(Side::B));
+        if turned {
+            options.split = options.split.map(Split::transposed);
+            options.plan = options.plan.as_ref().map(DegreeTable::transposed);
+        }
+        let mut notices = Vec::new();
+        if let Some(stored) = appended {
+            check_appended(stored, &*source, side, store)?;
+            let names = [stored.0.names[0].as_deref(), source.row_names()];
+            let Alignment { order, notice } = align::decide(names, options.align, align::Side::B)?;
+            notices.extend(notice);
+            if let Some(order) = order {
+                source = Arc::new(Reordered::new(source, order));
+            }
+            let is_float64 = stored.dtype() == Dtype::F64 && stored.modulus().is_none();
+            if is_float64 && source.dtype() != Dtype::F64 {
+                source = Arc::new(Float64(source));
+            }
+            (options.colluding, options.modulus) = (stored.colluding(), stored.modulus());
+            options.precision = options.modulus.is_none().then(|| stored.precision());
+        }
+        let (dtype, inner) = (source.dtype(), source.shape().0);
+        let arithmetic = Arithmetic::for_anchor(dtype, inner, options.precision, options.modulus);
+        let arithmetic = arithmetic.map_err(Blame::blame)?;
+        Ok(Self { source, arithmetic, options, turned, notices, side, transposed })
+    }
+
+    /// Words an error for the matrix as the user gave it.
+    pub fn blame(&self, error: NumberError) -> Error {
+        restated(error, "the matrix", self.transposed).blame()
+    }
+
+    /// The handle once `part` is in place, after the parts of `earlier` or in their stead.
+    pub fn join(
+        &self,
+        earlier: &Handle,
+        part: Part,
+        is_appended: bool,
+        address: Address,
+    ) -> Handle {
+        let [rows, cols] = [self.source.row_names(), self.source.column_names()];
+        let (width, part) = (part.cols(), Arc::new(part));
+        if !is_appended {
+            let (side, vector) = (self.side, self.source.is_vector());
+            let names = [rows, cols].map(|names| names.map(Vec::from));
+            let loose = earlier.all_shares();
+            return Handle { address, side, vector, names, parts: vec![part], loose };
+        }
+        let mut handle = earlier.clone();
+        // Where only some columns have names, the others' are empty.
+        if cols.is_some() || handle.names[1].is_some() {
+            let before = handle.parts.iter().map(|part| part.cols()).sum();
+            let names = handle.names[1].get_or_insert_with(|| vec![String::new(); before]);
+            names.extend_from_slice(cols.unwrap_or_default());
+            names.resize(before + width, String::new());
+        }
+        handle.parts.push(part);
+        handle.address = address;
+        handle
+    }
+}
+
+fn check_shape(source: &dyn Source) -> Result<(), Error> {
+    let (rows, cols) = source.shape();
+    if rows == 0 || cols == 0 {
+        return Err(Error::input("the matrix has no entries, so there is nothing to store"));
+    }
+    let miscounted = |names: Option<&[String]>, len| names.is_some_and(|names| names.len() != len);
+    if miscounted(source.row_names(), rows) || miscounted(source.column_names(), cols) {
+        return Err(Error::input("the matrix needs one name for each row, or for each column"));
+    }
+    Ok(())
+}
+
+fn check_appended(
+    stored: &Stored,
+    source: &dyn Source,
+    side: StoredSide,
+    store: &StoreOptions,
+) -> Result<(), Error> {
+    let inner = stored.0.first()?.anchor.shape().0;
+    check_fixed(stored, &store.options)?;
+    let (old, new) = (stored.dtype(), source.dtype());
+    // Every part must give a query the same type of result.
+    let is_narrow = |dtype: Dtype| dtype.size() <= if dtype.is_float() { 4 } else { 2 };
+    let is_alike = old.is_float() == new.is_float() && is_narrow(old) == is_narrow(new);
+    let problem = if stored.is_vector() {
+        "is a vector; store it as a matrix of one column".into()
+    } else if side != stored.side() {
+        format!("is a {} operand; leave out --side", stored.side())
+    } else if stored.colluding() > 0 && store.public != stored.is_public() {
+        let (is, remedy) = if store.public { ("secret", "leave out") } else { ("public", "add") };
+        format!("is {is}, and so is whatever is appended to it; {remedy} --public")
+    } else if source.shape().0 != inner {
+        let lines = if stored.0.is_turned() { "columns" } else { "rows" };
+        format!("has {inner} {lines}, and this one has {}; they must be equal", source.shape().0)
+    } else if !is_alike && old != Dtype::F64 && stored.modulus().is_none() {
+        format!("holds {old}, and this one holds {new}; convert it to {old}")
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(format!("cannot append: the stored matrix {problem}")))
+}
+
+/// A table of whole numbers reads as integers, and may still be appended to one of floats.
+struct Float64(Arc<dyn Source>);
+
+impl Source for Float64 {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn dtype(&self) -> Dtype {
+        Dtype::F64
+    }
+
+    fn column_names(&self) -> Option<&[String]> {
+        self.0.column_names()
+    }
+
+    fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
+        let mut entries = vec![0.0; rows.len() * cols.len()];
+        self.0.read(rows.clone(), cols.clone())?.copy_floats(&mut entries, cols.len());
+        Matrix::new(rows.len(), cols.len(), entries).map_err(io::Error::other)
+    }
+}

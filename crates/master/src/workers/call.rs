@@ -1,0 +1,219 @@
+//! Opens a call, up to the point where the worker has said who it is.
+
+use std::{
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
+
+use sgpd_kernel::Shape;
+use sgpd_net::{Connection, printable};
+pub(crate) use sgpd_proto::store::Task;
+use sgpd_proto::{
+    Header, Hello, MultiplyRequest, MultiplyResponse, PROTOCOL_VERSION, multiply_request,
+    multiply_response,
+    store::{self, request::Part as Up, response::Part as Down},
+};
+use tokio::{
+    sync::mpsc,
+    time::{Instant, sleep_until},
+};
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+use tonic::{Code, Status, Streaming};
+
+use super::{
+    FOREVER, Identity, Settings, Unreachable,
+    link::{Line, Link},
+    watchdog::Watchdog,
+};
+
+/// What a worker is told before it has said who it is: nothing secret.
+#[derive(Clone)]
+pub(crate) struct Order {
+    pub task: Task,
+    pub job_id: String,
+    pub modulus: u64,
+    pub shape: Shape,
+    /// How many workers share the master's link.
+    pub workers: usize,
+}
+
+impl Order {
+    fn header(&self) -> Header {
+        let Shape { rows, inner, cols } = self.shape;
+        Header {
+            protocol_version: PROTOCOL_VERSION,
+            job_id: self.job_id.clone(),
+            modulus: self.modulus,
+            rows: rows as u64,
+            inner: inner as u64,
+            cols: cols as u64,
+        }
+    }
+
+    /// Ends a worker that claims progress for ever. The rates are far below any real machine's.
+    fn work(&self) -> Duration {
+        let [m, k, n] = [self.shape.rows, self.shape.inner, self.shape.cols].map(|x| x as f64);
+        let sent = if self.task == Task::Query { m * k } else { m * k + k * n };
+        let seconds = m * k * n / 1e7 + self.workers as f64 * 8.0 * (sent + m * n) / 1e5;
+        Duration::from_secs_f64(seconds.min(FOREVER.as_secs_f64()))
+    }
+}
+
+/// A call on which the worker's identity is settled, and nothing secret has been sent.
+pub(crate) struct Call {
+    pub identity: Identity,
+    pub hello: Hello,
+    pub(super) order: Order,
+    pub(super) connection: Connection,
+    pub(super) requests: mpsc::Sender<Up>,
+    pub(super) responses: Responses,
+    pub(super) watchdog: Watchdog,
+}
+
+/// The worker's messages, from either service.
+pub(super) enum Responses {
+    First(Streaming<MultiplyResponse>),
+    Store(Streaming<store::Response>),
+}
+
+impl Responses {
+    /// The inner `None` is a part that a later version has added.
+    pub async fn next(&mut self) -> Result<Option<Option<Down>>, Status> {
+        use multiply_response::Part;
+        let convert = |part| match part {
+            Part::Hello(hello) => Down::Hello(hello),
+            Part::Admitted(admitted) => Down::Admitted(admitted),
+            Part::Progress(progress) => Down::Progress(progress),
+            Part::Product(bytes) => Down::Product(bytes),
+        };
+        Ok(match self {
+            Self::First(stream) => stream.message().await?.map(|x| x.part.map(convert)),
+            Self::Store(stream) => stream.message().await?.map(|x| x.part),
+        })
+    }
+}
+
+/// Retries a worker that may still be starting, up to the connect timeout.
+pub(crate) struct Dialer {
+    link: Link,
+    settings: Arc<Settings>,
+    order: Order,
+    deadline: Instant,
+    /// The wait before the next attempt; none before the first.
+    pause: Option<Duration>,
+}
+
+pub(crate) enum Dialed {
+    Greeted(Box<Call>),
+    /// With the reason for which this attempt failed.
+    Retrying(Dialer, String),
+    GaveUp(Unreachable),
+}
+
+impl Dialer {
+    pub fn new(link: Link, settings: Arc<Settings>, order: Order) -> Self {
+        let deadline = Instant::now() + settings.connect_timeout;
+        Self { link, settings, order, deadline, pause: None }
+    }
+
+    /// Makes one attempt.
+    pub async fn dial(mut self) -> Dialed {
+        if let Some(pause) = self.pause.filter(|pause| !pause.is_zero()) {
+            sleep_until(self.deadline.min(Instant::now() + pause)).await;
+        }
+        let failure = match self.open().await {
+            Ok(call) => return Dialed::Greeted(Box::new(call)),
+            Err(failure) => failure,
+        };
+        // The first retry is free and prompt, since a kept connection may just have been stale.
+        if !failure.transient || self.pause.is_some() && Instant::now() >= self.deadline {
+            return Dialed::GaveUp(failure);
+        }
+        let longer = |pause: Duration| (2 * pause).as_millis().clamp(20, 250) as u64;
+        self.pause = Some(Duration::from_millis(self.pause.map_or(0, longer)));
+        Dialed::Retrying(self, failure.reason)
+    }
+
+    /// Makes every attempt.
+    pub async fn persist(mut self) -> Result<Box<Call>, Unreachable> {
+        loop {
+            match self.dial().await {
+                Dialed::Greeted(call) => return Ok(call),
+                Dialed::Retrying(dialer, _) => self = dialer,
+                Dialed::GaveUp(failure) => return Err(failure),
+            }
+        }
+    }
+
+    async fn open(&self) -> Result<Call, Unreachable> {
+        let (line, order) = (self.link.line().await?, self.order.clone());
+        let connection = line.connection.clone();
+        let stall = self.settings.stall_timeout;
+        let watchdog = Watchdog::new(connection.clone(), self.link.queue(), stall, order.work());
+        let greeting = tokio::select! {
+            biased;
+            greeting = greet(&line, &order) => greeting,
+            reason = watchdog.expired() => return Err(Unreachable::lasting(reason)),
+        };
+        let (requests, responses, first) = greeting.map_err(|status| Unreachable {
+            reason: connection.explain(&status),
+            transient: status.code() != Code::Unimplemented
+                && connection.fault().is_none_or(|fault| fault.is_transient()),
+        })?;
+        let Some(Down::Hello(hello)) = first else {
+            return Err(Unreachable::lasting("it did not say hello; is it an sgpd worker?"));
+        };
+        let identity =
+            Identity::settle(&self.settings, &connection, &hello).map_err(Unreachable::lasting)?;
+        if order.task != Task::Product && matches!(responses, Responses::First(_)) {
+            return Err(Unreachable::lasting(format!(
+                "it runs a release (version {}) that cannot store shares; upgrade it",
+                printable(&hello.version)
+            )));
+        }
+        self.link.remember(&hello);
+        watchdog.set_encoding(false);
+        Ok(Call { identity, hello, order, connection, requests, responses, watchdog })
+    }
+}
+
+type Greeting = (mpsc::Sender<Up>, Responses, Option<Down>);
+
+/// Tries the service that takes seeds and names, and else the one that every worker has.
+async fn greet(line: &Line, order: &Order) -> Result<Greeting, Status> {
+    if !line.first_service_only.load(Ordering::Relaxed) {
+        let (requests, outbox) = outbox(order);
+        let outbox = outbox.map(|part| store::Request { part: Some(part) });
+        let greeting = async {
+            let stream = line.connection.store_client().run(outbox).await?.into_inner();
+            let mut responses = Responses::Store(stream);
+            Ok::<_, Status>((responses.next().await?.flatten(), responses))
+        };
+        match greeting.await {
+            Err(status) if status.code() == Code::Unimplemented => {
+                line.first_service_only.store(true, Ordering::Relaxed);
+            }
+            other => return other.map(|(first, responses)| (requests, responses, first)),
+        }
+    }
+    let (requests, outbox) = outbox(order);
+    let outbox = outbox.map(|part| MultiplyRequest {
+        part: match part {
+            Up::Order(order) => order.header.map(multiply_request::Part::Header),
+            Up::A(bytes) => Some(multiply_request::Part::A(bytes)),
+            Up::B(bytes) => Some(multiply_request::Part::B(bytes)),
+            _ => None,
+        },
+    });
+    let stream = line.connection.client().multiply(outbox).await?.into_inner();
+    let mut responses = Responses::First(stream);
+    let first = responses.next().await?.flatten();
+    Ok((requests, responses, first))
+}
+
+fn outbox(order: &Order) -> (mpsc::Sender<Up>, ReceiverStream<Up>) {
+    let (requests, outbox) = mpsc::channel(2);
+    let first = store::Order { header: Some(order.header()), task: order.task.into() };
+    let _ = requests.try_send(Up::Order(first));
+    (requests, ReceiverStream::new(outbox))
+}

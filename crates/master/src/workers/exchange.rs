@@ -1,0 +1,275 @@
+//! The rest of a call: a share goes up, and an answer comes down.
+
+use std::{
+    error::Error as _,
+    fmt,
+    future::pending,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use sgpd_core::{Encoding, codes::Side};
+use sgpd_kernel::{Modulus, Words, all_reduced};
+use sgpd_net::Connection;
+pub(crate) use sgpd_proto::store::State as Holding;
+use sgpd_proto::store::{request::Part as Up, response::Part as Down};
+use tokio::sync::{Notify, mpsc};
+use tonic::{Code, Status};
+
+use super::{
+    call::{Call, Responses},
+    watchdog::Watchdog,
+};
+use crate::{Error, error::Blame, pool::Pool};
+
+/// A share of up to this many words is sent before the worker has admitted it, to save a round trip.
+const EAGER_WORDS: usize = 32 * 1024;
+
+/// Why an exchange gave no answer.
+pub(crate) enum Fault {
+    /// The connection or the process ended, as in a restart.
+    Broken(String),
+    Failed(String),
+    /// What came cannot be the answer.
+    Wrong(String),
+    /// The master's own trouble.
+    Master(Error),
+}
+
+impl Fault {
+    pub fn into_reason(self) -> String {
+        match self {
+            Self::Broken(reason) | Self::Failed(reason) | Self::Wrong(reason) => reason,
+            Self::Master(error) => error.to_string(),
+        }
+    }
+}
+
+/// The name of a stored share. Whoever knows it can read the share.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct ShareName(pub [u8; 16]);
+
+impl ShareName {
+    fn message(self) -> Up {
+        Up::Name(format!("{:032x}", u128::from_be_bytes(self.0)))
+    }
+}
+
+impl fmt::Debug for ShareName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ShareName")
+    }
+}
+
+/// What one worker is sent.
+pub(crate) struct Cargo {
+    pub name: Option<ShareName>,
+    /// A's comes before B's.
+    pub encodings: Vec<Arc<Encoding>>,
+    pub point: usize,
+}
+
+/// Counts the bytes of shares and answers as they move.
+#[derive(Default)]
+pub(crate) struct Meter {
+    sent: AtomicU64,
+    received: AtomicU64,
+}
+
+impl Meter {
+    /// The bytes sent and received since the last reading.
+    pub fn read(&self) -> (u64, u64) {
+        (self.sent.swap(0, Relaxed), self.received.swap(0, Relaxed))
+    }
+}
+
+impl Call {
+    /// Sends the cargo, and returns the answer. A share that is stored has an empty one.
+    pub async fn exchange(self, cargo: Cargo, pool: &Pool, meter: &Meter) -> Result<Words, Fault> {
+        let Self { order, connection, requests, responses, watchdog, .. } = self;
+        let admitted = Notify::new();
+        let takes_seeds = matches!(responses, Responses::Store(_));
+        let upload = Upload { requests, takes_seeds, watchdog: &watchdog, pool, meter };
+        let upload = async {
+            match upload.send(&cargo, &admitted).await {
+                Ok(()) => pending().await,
+                Err(error) => Fault::Master(error),
+            }
+        };
+        let mut inbox = Inbox { connection, responses, watchdog: &watchdog, steps: 0 };
+        let modulus = cargo.encodings[0].modulus();
+        let len = order.shape.rows * order.shape.cols;
+        tokio::select! {
+            // Whatever has arrived counts before any timer does.
+            biased;
+            answer = inbox.answer(modulus, len, &admitted, meter) => answer,
+            fault = upload => Err(fault),
+            reason = watchdog.expired() => Err(Fault::Failed(reason)),
+        }
+    }
+
+    /// Shows the worker these names, and returns what it has under each.
+    pub async fn ask(self, names: &[ShareName]) -> Result<Vec<Holding>, Fault> {
+        let Self { connection, requests, responses, watchdog, .. } = self;
+        let send = async {
+            for name in names {
+                let _ = requests.send(name.message()).await;
+            }
+            drop(requests);
+            pending().await
+        };
+        let mut inbox = Inbox { connection, responses, watchdog: &watchdog, steps: 0 };
+        tokio::select! {
+            biased;
+            holdings = inbox.holdings(names.len()) => holdings,
+            never = send => never,
+            reason = watchdog.expired() => Err(Fault::Failed(reason)),
+        }
+    }
+}
+
+struct Upload<'a> {
+    requests: mpsc::Sender<Up>,
+    takes_seeds: bool,
+    watchdog: &'a Watchdog,
+    pool: &'a Pool,
+    meter: &'a Meter,
+}
+
+impl Upload<'_> {
+    /// Makes each chunk only once the stream has room for it. If the stream ends early, the
+    /// response says why.
+    async fn send(self, cargo: &Cargo, admitted: &Notify) -> Result<(), Error> {
+        if let Some(name) = cargo.name {
+            let _ = self.requests.send(name.message()).await;
+        }
+        let words = cargo.encodings.iter().map(|x| x.sizes().0 * x.sizes().1);
+        if words.sum::<usize>() > EAGER_WORDS {
+            admitted.notified().await;
+        }
+        for encoding in &cargo.encodings {
+            let is_a = encoding.side() == Side::A;
+            if let Some(seed) = encoding.seed(cargo.point).filter(|_| self.takes_seeds) {
+                self.meter.sent.fetch_add(seed.len() as u64, Relaxed);
+                let seed = Bytes::from_owner(seed);
+                let part = if is_a { Up::ASeed(seed) } else { Up::BSeed(seed) };
+                let _ = self.requests.send(part).await;
+                continue;
+            }
+            for index in 0..encoding.chunks() {
+                let Ok(room) = self.requests.reserve().await else { return Ok(()) };
+                let (encoding, point) = (encoding.clone(), cargo.point);
+                self.watchdog.set_encoding(true);
+                let words = self.pool.run(move || encoding.chunk(point, index)).await?;
+                self.watchdog.set_encoding(false);
+                let bytes = Bytes::from_owner(Chunk(words));
+                self.meter.sent.fetch_add(bytes.len() as u64, Relaxed);
+                room.send(if is_a { Up::A(bytes) } else { Up::B(bytes) });
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Chunk(Vec<u64>);
+
+impl AsRef<[u8]> for Chunk {
+    fn as_ref(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+struct Inbox<'a> {
+    connection: Connection,
+    responses: Responses,
+    watchdog: &'a Watchdog,
+    steps: u64,
+}
+
+impl Inbox<'_> {
+    async fn answer(
+        &mut self,
+        modulus: Modulus,
+        len: usize,
+        admitted: &Notify,
+        meter: &Meter,
+    ) -> Result<Words, Fault> {
+        let (mut answer, mut filled) = (Words::default(), 0);
+        while let Some(part) = self.next().await? {
+            match part {
+                Down::Admitted(_) => {
+                    self.watchdog.admitted();
+                    admitted.notify_one();
+                }
+                Down::Product(bytes) if !bytes.is_empty() => {
+                    meter.received.fetch_add(bytes.len() as u64, Relaxed);
+                    if filled == 0 {
+                        answer = Words::zeroed(len).map_err(|e| Fault::Master(e.blame()))?;
+                    }
+                    if bytes.len() % 8 != 0 {
+                        return Err(wrong("was not a whole number of words"));
+                    }
+                    let to = answer.get_mut(filled..filled + bytes.len() / 8);
+                    let to = to.ok_or_else(|| wrong("was too long"))?;
+                    bytemuck::cast_slice_mut(to).copy_from_slice(&bytes);
+                    if !all_reduced(modulus, to) {
+                        return Err(wrong("held a word out of range"));
+                    }
+                    filled += to.len();
+                    self.watchdog.beat();
+                }
+                _ => {}
+            }
+        }
+        if filled == len { Ok(answer) } else { Err(wrong("was too short")) }
+    }
+
+    async fn holdings(&mut self, count: usize) -> Result<Vec<Holding>, Fault> {
+        let mut holdings = Vec::new();
+        while let Some(part) = self.next().await? {
+            if let Down::Holding(holding) = part {
+                if holdings.len() == count {
+                    return Err(wrong("was too long"));
+                }
+                holdings.push(holding.state());
+                self.watchdog.beat();
+            }
+        }
+        if holdings.len() == count { Ok(holdings) } else { Err(wrong("was too short")) }
+    }
+
+    /// The next message but for reports of progress. It is chatter, unless the caller beats.
+    async fn next(&mut self) -> Result<Option<Down>, Fault> {
+        while let Some(part) = self.responses.next().await.map_err(|x| self.fault(&x))? {
+            self.watchdog.chatter();
+            match part {
+                Some(Down::Progress(progress)) if progress.steps > self.steps => {
+                    self.steps = progress.steps;
+                    self.watchdog.beat();
+                }
+                Some(part) => return Ok(Some(part)),
+                None => {}
+            }
+        }
+        Ok(None)
+    }
+
+    fn fault(&self, status: &Status) -> Fault {
+        let reason = self.connection.explain(status);
+        match status.code() {
+            Code::OutOfRange => wrong("came in an oversized message"),
+            Code::Unavailable => Fault::Broken(reason),
+            // Only a status made on this side, from a transport error, has a source.
+            _ if status.source().is_some() => Fault::Broken(reason),
+            _ => Fault::Failed(reason),
+        }
+    }
+}
+
+fn wrong(what: &str) -> Fault {
+    Fault::Wrong(format!("its answer {what}"))
+}
