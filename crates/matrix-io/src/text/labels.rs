@@ -5,12 +5,15 @@ use super::{
     cells::Cell,
     grid::Grid,
     layout::Layout,
-    lookalikes::{is_hashes, is_price, is_spreadsheet_error},
+    lookalikes::{is_hashes, is_per_cent, is_price, is_spreadsheet_error},
     names::{Kind, is_answer, is_heading, is_id_heading, is_measure, is_total},
     number::boolean,
     refusal::not_a_number,
 };
-use crate::error::{Error, Result};
+use crate::{
+    Delimiter,
+    error::{Error, Result},
+};
 
 pub(super) fn check<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
     if grid.options.row_names.is_some() {
@@ -22,7 +25,10 @@ pub(super) fn check<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> 
 
 pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<String> {
     let (options, mut notices) = (grid.options, Vec::new());
-    let is_entry = |cell: Cell| cell.kind() == Kind::Number || is_price(cell.trimmed());
+    let is_entry = |cell: Cell| {
+        let text = cell.trimmed();
+        cell.kind() == Kind::Number || is_price(text) || is_per_cent(text) || is_error(text)
+    };
     if let (Some(header), Some(names)) = (layout.header, &layout.column_names)
         && options.header.is_none()
         && !layout.has_corner
@@ -51,9 +57,10 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
     // An empty corner vouches for an index, and a heading for anything.
     let could_be_entry = |cell: Cell| {
         let has_fraction = |word: &str| word.contains('.') && word.parse::<f64>().is_ok();
-        cell.text.contains(|c: char| c.is_ascii_digit())
-            && (cell.text.split(' ').any(has_fraction)
-                || (!layout.has_corner && cell.kind() == Kind::Number))
+        is_error(cell.text)
+            || (cell.text.contains(|c: char| c.is_ascii_digit())
+                && (cell.text.split(' ').any(has_fraction)
+                    || (!layout.has_corner && is_entry(cell))))
     };
     if !heading(grid, layout).is_some_and(is_heading)
         && (names().any(could_be_entry)
@@ -76,6 +83,10 @@ pub(super) fn may_be_ids<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> bool {
             || heading(grid, layout).is_some_and(|text| is_heading(text) || is_id_heading(text)))
 }
 
+fn is_error(text: &str) -> bool {
+    is_hashes(text) || is_spreadsheet_error(text)
+}
+
 /// What stands above the first column.
 fn heading<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Option<&'a str> {
     Some(grid.cells(layout.header.filter(|_| !layout.has_corner)?).next()?.text)
@@ -92,10 +103,23 @@ fn check_names<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
         );
         Err(Error::bad(message).at(place(row)))
     };
+    // Among spaces, a price falls into two cells. A table of rates names each currency once.
+    let currency = |row: &'a str| {
+        let name = grid.cells(row).next().filter(|cell| !cell.quoted)?.text;
+        is_price(&format!("{name} 1")).then_some(name)
+    };
+    if let [first, _, ..] = layout.body
+        && grid.delimiter == Delimiter::Space
+        && !layout.has_corner
+        && let Some(name) = currency(first)
+        && layout.body.iter().all(|row| currency(row) == Some(name))
+    {
+        return amounts(*first, "a currency");
+    }
     let (mut measures, mut first_measure) = (0, None);
     for &row in layout.body {
         let Some(cell) = grid.cells(row).next() else { continue };
-        if !cell.quoted && (is_hashes(cell.text) || is_spreadsheet_error(cell.text)) {
+        if !cell.quoted && is_error(cell.text) {
             let remedy = format!(", or pass {flag} yes if it is a name");
             return Err(not_a_number(cell.text, &remedy).at(place(row)));
         } else if is_price(cell.trimmed()) {

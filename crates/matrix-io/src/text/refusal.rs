@@ -26,7 +26,7 @@ pub(super) fn not_a_number(text: &str, remedy: &str) -> Error {
     } else if is_per_cent(text) {
         let comment = if text.starts_with('%') { ", or start a comment with \"# \"" } else { "" };
         return Error::bad(format!(
-            "this is a per cent; save it as a plain number, such as 0.25 for 25%{comment}{remedy}"
+            "this reads as a per cent; save it as a plain number, such as 0.25 for 25%{comment}{remedy}"
         ));
     } else if is_accounting(text) {
         return Error::bad(format!(

@@ -5,7 +5,7 @@ use super::{
     cells::Cell,
     grid::{Grid, Row},
     layout::Layout,
-    lookalikes::{is_hashes, is_per_cent},
+    lookalikes::{is_hashes, is_per_cent, is_spreadsheet_error},
     names::Kind,
     number::is_number,
     records::{first_line, is_blank},
@@ -75,6 +75,11 @@ fn is_numeric(cell: &Cell) -> bool {
 /// Whether a comment has a row's numbers, with its mark as part of the first cell or without it.
 fn could_be_row<'a>(grid: &Grid<'a, '_>, layout: &Layout, comment: &'a str) -> bool {
     let bare = comment.trim_start().trim_start_matches(['#', '%']);
+    if comment.trim().bytes().all(|byte| byte == b'#') {
+        let [first, .., last] = layout.body else { return false };
+        let is_cell = grid.width == 1 || is_hashes(comment.trim());
+        return is_cell && (first.as_ptr()..last.as_ptr()).contains(&comment.as_ptr());
+    }
     let (marked, bare) = (grid.row(comment), grid.row(bare));
     let are_numbers = |row: Row| row.iter().all(|cell| is_numeric(&cell));
     // Among spaces, the mark of "# 7" is no cell.
@@ -102,8 +107,9 @@ fn check_first_cells(grid: &Grid) -> Result<()> {
             neighbours.into_iter().flatten().any(|other| has_words(other) && touches(other))
         };
         let is_code = first.text.strip_prefix('#').is_some_and(|code| {
-            code.starts_with(char::is_uppercase)
-                && code.chars().all(|c| c.is_uppercase() || "_/".contains(c))
+            let is_capitals = code.starts_with(char::is_uppercase)
+                && code.chars().all(|c| c.is_uppercase() || "_/".contains(c));
+            (is_capitals || is_spreadsheet_error(&first.text.to_uppercase()))
                 && !matches!(grid.delimiter, Delimiter::Space)
                 && row.rest().iter().any(|cell| cell.kind() == Kind::Number)
                 && !grid.is_named(&grid.records.rows)
@@ -123,7 +129,10 @@ fn check_first_cells(grid: &Grid) -> Result<()> {
 fn check_named_comments<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
     let is_row = |comment: &&&'a str| {
         let entries = grid.row(comment).rest();
-        layout.header.is_none_or(|header| header.as_ptr() < comment.as_ptr())
+        let first = grid.row(comment).first().and_then(|cell| cell.text.strip_prefix("# "));
+        // "# 9,9" is numbers that were commented out, and gets a notice.
+        !first.is_some_and(|first| is_number(first.trim(), false))
+            && layout.header.is_none_or(|header| header.as_ptr() < comment.as_ptr())
             && entries.len() < grid.width
             && grid.cells(comment).count() >= grid.width
             && entries.iter().all(|cell| cell.kind() != Kind::Text)

@@ -41,6 +41,9 @@ fn comments_and_titles_that_could_be_rows_are_noticed() {
         ("1,2\n# 9,9\n3,4", "1 2; 3 4", "line 2 was skipped, as it holds a comment"),
         ("1 2\n#9 9\n% 8 8\n3 4", "1 2; 3 4", "line 2, line 3 were"),
         ("1\n# 9\n3", "1; 3", "line 2 was"),
+        ("x,1\n# 9,9\ny,4", "1; 4 @ x,y", "line 2 was"),
+        ("1,2\n#####\n3,4", "1 2; 3 4", "line 2 was"),
+        ("1\n#\n3", "1; 3", "line 2 was"),
         ("#oops,2\n3,4", "3 4", "line 1 was"),
         ("Year,2024\n\na,b\n1,2", "1 2 | a,b", "line 1 was skipped, as it holds a title"),
         ("Results of 2024\n\n1,2", "1 2", ""),
@@ -91,6 +94,8 @@ fn error_values_and_per_cents_are_refused_with_their_cell() {
         ("1;2\n% 25;% 50", "per cent"),
         ("a,b\n#####,1\n#####,2", "widen the column"),
         ("1,2\n#NEDOSTUPNÝ,4", "line 2, column 1"),
+        ("1,2\n#Value!,4", "line 2, column 1"),
+        ("1,2\n#n/a,4", "line 2, column 1"),
         ("k,a\nx,1\n#REF!,2", "line 3, column 1"),
         ("%%MatrixMarket matrix array real general\n1 1\n25%", "per cent"),
     ]);
@@ -116,7 +121,9 @@ fn amounts_are_never_taken_for_row_names() {
             assert_eq!(spelled(&whole(&named)), "1; 2");
         }
     }
+    assert_refused(&[("USD 12\nUSD 3", "a currency"), ("$ 12 1\n$ 3 2", "a currency")]);
     assert_noticed(&[
+        ("USD 12\nEUR 3", "12; 3 @ USD,EUR", ""),
         ("Run 1,5\nCAD2,7", "5; 7 @ Run 1,CAD2", ""),
         ("1 Jan,5\n3 Elm Street,7", "5; 7 @ 1 Jan,3 Elm Street", ""),
         (",a\n10mg,5\n20mg,7", "5; 7 | a @ 10mg,20mg", ""),
@@ -130,6 +137,8 @@ fn names_that_could_be_data_and_ids_that_are_data_are_noticed() {
         (",a\n0.5,2\n1.5,3", "2; 3 | a @ 0.5,1.5", "--row-names-a no"),
         ("ok,a\nyes,1\nno,2\nyes,3", "1; 2; 3 | a @ yes,no,yes", "column 1"),
         ("\"10\",\"20\"\n1,2", "1 2 | 10,20", "line 1 was taken for the header"),
+        ("\"%25\",\"%50\"\n1,2", "1 2 | %25,%50", "line 1 was taken for the header"),
+        ("\"#N/A\",2\n\"#N/A\",3", "2; 3 @ #N/A,#N/A", "column 1"),
         ("user_id,x\n7,1\n9,2", "7 1; 9 2 | user_id,x", "--row-names-a yes"),
         ("humid,x\n7,1\n9,2", "7 1; 9 2 | humid,x", ""),
         (",0,1\n0,5,6\n1,7,8", "5 6; 7 8 | 0,1 @ 0,1", ""),
