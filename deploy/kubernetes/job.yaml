@@ -9,7 +9,7 @@ spec:
   backoffLimit: 2
   activeDeadlineSeconds: 3600
   ttlSecondsAfterFinished: 3600
-  # Bad usage or input does not get better with a retry.
+  # Bad usage or input does not get better with a retry. Missing workers, which exit 3, may.
   podFailurePolicy:
     rules:
       - action: FailJob
