@@ -10,7 +10,7 @@ COPY Cargo.toml Cargo.lock ./
 COPY proto proto
 COPY crates crates
 RUN CARGO_INCREMENTAL=0 cargo build --locked --profile "$PROFILE" -p sgpd-master -p sgpd-worker \
-    && mkdir /out \
+    && mkdir /out /store \
     && strip -o /out/sgpd-master target/*/sgpd-master \
     && strip -o /out/sgpd-worker target/*/sgpd-worker \
     && rm -rf target "$CARGO_HOME/registry"
@@ -18,6 +18,8 @@ RUN CARGO_INCREMENTAL=0 cargo build --locked --profile "$PROFILE" -p sgpd-master
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/ /usr/local/bin/
 COPY --chown=65532:65532 examples/orders.csv examples/prices.csv /examples/
+# A new volume takes its owner from the folder that it is mounted on.
+COPY --from=build --chown=65532:65532 /store /store
 # Numeric, so that Kubernetes can tell that it is not root.
 USER 65532:65532
 WORKDIR /data

@@ -11,13 +11,14 @@ x-common: &common
 x-worker: &worker
   <<: *common
   command: sgpd-worker --tls-dir /tls
+  environment: &stored { SGPD_STORE_DIR: /store/shares }
   stop_grace_period: 30s
   depends_on:
     certs: { condition: service_completed_successfully }
 
 services:
-  # Issues the keys that are missing, and puts each in a volume that only its owner mounts.
-  # It alone builds the image, which all services share.
+  # Renews the certificates, issues the keys that are missing, and puts each in a volume that only
+  # its owner mounts. It alone builds the image, which all services share.
   certs:
     <<: *common
     build:
@@ -30,9 +31,15 @@ services:
       - sh
       - -ec
       - |
+        if [ -d /authority/ca ]; then sgpd-master certs --out /authority --renew; fi
         sgpd-master certs --out /authority --workers worker1,worker2,worker3,worker4,worker5,straggler,pool
         cd /keys
-        for name in *; do install -C -m 0440 /authority/$$name/*.pem $$name; done
+        for name in *; do
+          for file in ca.pem cert.pem key.pem; do
+            install -m 0440 /authority/$$name/$$file $$name/.partial
+            mv -f $$name/.partial $$name/$$file
+          done
+        done
     volumes:
       - authority:/authority
       - master:/keys/master
@@ -44,20 +51,21 @@ services:
       - straggler:/keys/straggler
       - pool:/keys/pool
 
-  worker1: { <<: *worker, volumes: ["worker1:/tls:ro"] }
-  worker2: { <<: *worker, volumes: ["worker2:/tls:ro"] }
-  worker3: { <<: *worker, volumes: ["worker3:/tls:ro"] }
-  worker4: { <<: *worker, volumes: ["worker4:/tls:ro"] }
-  worker5: { <<: *worker, volumes: ["worker5:/tls:ro"] }
+  worker1: { <<: *worker, volumes: ["worker1:/tls:ro", "worker1-store:/store"] }
+  worker2: { <<: *worker, volumes: ["worker2:/tls:ro", "worker2-store:/store"] }
+  worker3: { <<: *worker, volumes: ["worker3:/tls:ro", "worker3-store:/store"] }
+  worker4: { <<: *worker, volumes: ["worker4:/tls:ro", "worker4-store:/store"] }
+  worker5: { <<: *worker, volumes: ["worker5:/tls:ro", "worker5-store:/store"] }
   straggler:
     <<: *worker
-    volumes: ["straggler:/tls:ro"]
-    environment: { SGPD_DELAY: 10s }
+    volumes: ["straggler:/tls:ro", "straggler-store:/store"]
+    environment: { <<: *stored, SGPD_DELAY: 10s }
 
-  # Replicas under one name and one key. Started only on request.
+  # Replicas under one name and one key, with no folder for stored shares. Started only on request.
   pool:
     <<: *worker
     profiles: [pool]
+    environment: {}
     volumes: ["pool:/tls:ro"]
 
   master:
@@ -87,3 +95,9 @@ volumes:
   worker5:
   straggler:
   pool:
+  worker1-store:
+  worker2-store:
+  worker3-store:
+  worker4-store:
+  worker5-store:
+  straggler-store:

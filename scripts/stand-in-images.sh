@@ -32,7 +32,7 @@ mkdir -m 1777 "$root/tmp"
 for folder in bin lib lib64; do ln -s "usr/$folder" "$root/$folder"; done
 echo 'hosts: files dns' >"$root/etc/nsswitch.conf"
 system=/usr/bin:/bin
-PATH=$system programs sh bash cat find install mkdir rm sleep | add
+PATH=$system programs sh bash cat find install mkdir mv rm sleep | add
 gcc -print-file-name=libgcc_s.so.1 | xargs realpath -s | add
 
 rest=()

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile, runs docker-compose.yml, and breaks workers in the middle of jobs.
+# Needs Docker on Linux, and python3.
 #
 #   COMPOSE                    the command (default: `docker compose`, else `docker-compose`)
 #   RUST_IMAGE, RUNTIME_IMAGE  the base images (default: the Dockerfile's)
@@ -8,133 +9,14 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-if [[ -z ${COMPOSE:-} ]]; then
-    COMPOSE=docker-compose
-    if docker compose version &>/dev/null; then COMPOSE='docker compose'; fi
-fi
-read -ra compose <<<"$COMPOSE"
-"${compose[@]}" version | sed -n 1p
-docker info >/dev/null
-
-work=$(mktemp -d)
-project=sgpd-test-$$-$RANDOM
-compose+=(--ansi never --project-name "$project" --file docker-compose.yml)
-export SGPD_IMAGE=$project:sgpd PROFILE=${PROFILE:-dev}
-job=$project-job
-# Not the image's user, and not root.
-user=$(id -u):$(id -g)
-if ((EUID == 0)); then user=4321:4321; fi
-current=setup
-no_deps=()
-
-clean_up() {
-    local status=$? child label
-    trap '' INT TERM
-    set +e
-    if ((status != 0)); then
-        echo "test $current ... FAILED"
-        tail -n 40 "$work"/*.log >&2
-    fi
-    # Each child leads a process group, which includes Compose's builder or plugin.
-    for child in $(jobs -p); do kill -- "-$child" 2>/dev/null; done
-    wait
-    {
-        docker ps -aq --filter "label=sgpd.test=$project" | xargs -r docker rm -f
-        label=label=com.docker.compose.project=$project
-        docker network ls -q --filter "$label" | xargs -r docker network rm
-        docker volume ls -q --filter "$label" | xargs -r docker volume rm
-        docker image prune -af --filter "label=sgpd.test=$project"
-        docker images --format '{{.Repository}}:{{.Tag}}' "$project" | xargs -r docker rmi
-    } >/dev/null
-    rm -rf "$work"
-    exit "$status"
-}
-trap clean_up EXIT
-trap 'exit 130' INT
-trap 'exit 143' TERM
-
-fail() {
-    echo "$*" >&2
-    exit 1
-}
-
-check() {
-    current=$1
-    "$@"
-    echo "test $current ... ok"
-    rm -f "$work"/*.log
-}
-
-container() {
-    docker ps -aq --filter "label=com.docker.compose.project=$project" \
-        --filter "label=com.docker.compose.service=$1" --filter label=com.docker.compose.oneoff=False
-}
-
-have() {
-    docker image inspect "$1" &>/dev/null ||
-        { [[ -z ${NO_PULL:-} ]] && timeout --foreground 60 docker pull --quiet "$1"; }
-}
-
-# Both bases are real or both are stand-ins, since their C libraries must match. Each gets a label,
-# which every layer and container made from it inherits, and by which clean_up finds them.
-choose_bases() {
-    local rust=${RUST_IMAGE:-$(sed -n 's/^ARG RUST_IMAGE=//p' Dockerfile)}
-    local runtime=${RUNTIME_IMAGE:-$(sed -n 's/^ARG RUNTIME_IMAGE=//p' Dockerfile)}
-    if have "$runtime" && have "$rust"; then
-        echo "base images: $rust and $runtime"
-    else
-        echo "base images: stand-ins from this machine, for want of $rust and $runtime"
-        rust=$project:rust-stand-in runtime=$project:runtime-stand-in
-        scripts/stand-in-images.sh rust "$rust" >/dev/null
-        scripts/stand-in-images.sh runtime "$runtime" >/dev/null
-    fi
-    export RUST_IMAGE=$project:rust RUNTIME_IMAGE=$project:runtime
-    labelled "$rust" "$RUST_IMAGE"
-    labelled "$runtime" "$RUNTIME_IMAGE"
-}
-
-labelled() {
-    printf 'FROM %s\nLABEL sgpd.test=%s\n' "$1" "$project" | docker build -t "$2" - &>"$work/base.log"
-}
-
-# Writes two random integer matrices, and their product as awk finds it.
-make_inputs() {
-    mkdir -m 700 "$work/data"
-    awk -v dir="$work" 'BEGIN {
-        srand(); n = 60
-        for (i = 0; i < n; i++) for (j = 0; j < n; j++) {
-            a[i, j] = int(rand() * 2001) - 1000; b[i, j] = int(rand() * 2001) - 1000
-        }
-        for (i = 0; i < n; i++) for (j = 0; j < n; j++) {
-            c = 0; end = j < n - 1 ? "," : "\n"
-            for (k = 0; k < n; k++) c += a[i, k] * b[k, j]
-            printf "%d%s", a[i, j], end > (dir "/data/a.csv")
-            printf "%d%s", b[i, j], end > (dir "/data/b.csv")
-            printf "%d%s", c, end > (dir "/expected.csv")
-        }
-    }'
-    chown -R "$user" "$work/data"
-}
-
-# Starts the command that the manual gives for a user's own files.
-start_job() {
-    rm -f "$work/data/c.csv"
-    setsid "${compose[@]}" run --rm -T "${no_deps[@]}" --name "$job" --user "$user" -v "$work/data:/data" \
-        master multiply a.csv b.csv -o c.csv --timeout 60s "$@" &>"$work/job.log" </dev/null &
-    job_pid=$!
-}
-
-expect_product() {
-    wait "$job_pid" || fail "the master exited with $?"
-    cmp "$work/expected.csv" "$work/data/c.csv" || fail "the product is wrong"
-}
-
-# Whether the master's summary has worker $2 under the heading $1.
-listed() { grep -Eq "^($1) .*\\b$2:50051" "$work/job.log"; }
+# shellcheck source=scripts/deploy/compose-harness.sh
+source scripts/deploy/compose-harness.sh
 
 up_multiplies_the_example() {
-    local up master
-    setsid "${compose[@]}" up &>"$work/up.log" </dev/null &
+    local up master command
+    command=$(readme_command 'up( +#.*)?$')
+    : >"$work/up.log"
+    setsid bash -c "$command" &>"$work/up.log" </dev/null &
     up=$!
     until grep -Eq 'master.1.* exited with code' "$work/up.log"; do
         kill -0 "$up" 2>/dev/null || fail "up ended before the master did"
@@ -153,12 +35,23 @@ EOF
     wait "$up" || true
 }
 
-second_up_keeps_the_keys() {
-    local before
-    before=$(docker cp "$(container worker1):/tls/key.pem" - | tar -xO | cksum)
+tls_file() { docker cp "$(container "$1"):/tls/$2" - | tar -xO | cksum; }
+
+second_up_renews_and_keeps_the_keys() {
+    local key certificate
+    key=$(tls_file worker1 key.pem) certificate=$(tls_file worker1 cert.pem)
     up_multiplies_the_example
-    [[ $(docker cp "$(container worker1):/tls/key.pem" - | tar -xO | cksum) == "$before" ]] ||
-        fail "a key was replaced"
+    [[ $(tls_file worker1 key.pem) == "$key" ]] || fail "a key was replaced"
+    [[ $(tls_file worker1 cert.pem) != "$certificate" ]] || fail "a certificate was not renewed"
+}
+
+readme_multiplies_own_files() {
+    local command
+    command=$(readme_command 'run .* multiply a.npy b.npy')
+    mkdir -m 700 "$work/own"
+    python3 scripts/deploy/npy.py make "$work/own" 30 20
+    (cd "$work/own" && setsid --wait bash -c "$command") &>"$work/job.log" </dev/null
+    python3 scripts/deploy/npy.py check "$work/own"
 }
 
 workers_are_confined() {
@@ -169,7 +62,7 @@ services:
   worker1:
     environment: { SGPD_DELAY: 5s, SGPD_METRICS: "127.0.0.1:9090" }
 EOF
-    compose+=(--file "$work/slow.yml")
+    COMPOSE_FILE+=:$work/slow.yml
     "${compose[@]}" up -d worker{1..5} straggler &>"$work/up.log"
 
     for name in worker{1..5} straggler; do
@@ -181,7 +74,7 @@ EOF
         [[ $keys == /tls/key.pem ]] || fail "$name sees these keys: $keys"
         docker exec "$id" cat /tls/key.pem | cksum >>"$work/keys"
     done
-    docker cp "$(container master):/tls/key.pem" - | tar -xO | cksum >>"$work/keys"
+    tls_file master key.pem >>"$work/keys"
     [[ $(sort -u "$work/keys" | wc -l) == 7 ]] || fail "two services share a key"
 }
 
@@ -194,6 +87,30 @@ own_files_are_multiplied() {
     listed ignored straggler || fail "the straggler was not ignored"
     # From here on, Compose must not revive a broken worker.
     no_deps=(--no-deps)
+}
+
+# It cannot be replaced by renaming. /data is writable, so a temporary file could be left there.
+output_may_be_a_bind_mount() {
+    local before
+    seq 100000 >"$work/mounted.csv"
+    chown "$user" "$work/mounted.csv"
+    before=$(ls -A "$work/data")
+    run_master -v "$work/mounted.csv:/data/c.csv" master multiply a.csv b.csv -o c.csv
+    cmp "$work/expected.csv" "$work/mounted.csv" || fail "the product is wrong"
+    [[ $(ls -A "$work/data") == "$before" ]] || fail "a file was left behind: $(ls -A "$work/data")"
+}
+
+file_larger_than_the_container_is_tiled() {
+    printf 'services:\n  master: { mem_limit: 200000000, memswap_limit: 200000000 }\n' >"$work/small.yml"
+    local -x COMPOSE_FILE=$COMPOSE_FILE:$work/small.yml
+    run_master --entrypoint sh master -c \
+        'cat /sys/fs/cgroup/memory.max || cat /sys/fs/cgroup/memory/memory.limit_in_bytes'
+    grep -Eq '^(199[0-9]{6}|200000000)' "$work/job.log" || fail "Docker did not limit the memory"
+    python3 scripts/deploy/npy.py make "$work/data" 10000 4000
+    run_master master multiply a.npy b.npy -o c.npy --workers worker2:50051,worker3:50051,worker4:50051 \
+        --stragglers 0 --timeout 10m
+    python3 scripts/deploy/npy.py check "$work/data"
+    rm "$work"/data/*.npy
 }
 
 # Starts a job in a fresh worker1, and returns once that has received a share and owes its answer.
@@ -269,10 +186,13 @@ make_inputs
 choose_bases
 echo "building with the $PROFILE profile, $SECONDS s in"
 check up_multiplies_the_example
-echo "built and run, $SECONDS s in; the image has $(docker images --format '{{.Size}}' "$SGPD_IMAGE")"
-check second_up_keeps_the_keys
+echo "the image has $(docker images --format '{{.Size}}' "$SGPD_IMAGE")"
+check second_up_renews_and_keeps_the_keys
+check readme_multiplies_own_files
 check workers_are_confined
 check own_files_are_multiplied
+check output_may_be_a_bind_mount
+check file_larger_than_the_container_is_tiled
 check worker_killed_during_a_job
 check worker_paused_during_a_job
 check worker_disconnected_during_a_job
