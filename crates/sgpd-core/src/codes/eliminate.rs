@@ -58,9 +58,13 @@ fn clear(modulus: Modulus, rows: &mut [Vec<u64>], sources: &[Vec<u64>], pivots: 
     add_product(modulus, rows, &weights, sources, start..end);
 }
 
-/// The product of two matrices, each given by its rows.
-pub(super) fn product(modulus: Modulus, a: &[Vec<u64>], b: &[Vec<u64>]) -> Vec<Vec<u64>> {
-    let cols = b.first().map_or(0, Vec::len);
+/// The product of two matrices, each given by its rows. `b` has `cols` columns.
+pub(super) fn product(
+    modulus: Modulus,
+    a: &[Vec<u64>],
+    b: &[Vec<u64>],
+    cols: usize,
+) -> Vec<Vec<u64>> {
     let mut rows = vec![vec![0; cols]; a.len()];
     add_product(modulus, &mut rows, a, b, 0..cols);
     rows

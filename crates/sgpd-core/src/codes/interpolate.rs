@@ -1,9 +1,25 @@
 //! Coefficients of a polynomial from its values.
 
+use sgpd_kernel::combine;
+
 use super::ring::Ring;
 
 /// Points whose divisions run side by side, since each is one long chain of multiplications.
 const ABREAST: usize = 4;
+
+/// The product of (z − point) over all points, lowest coefficient first.
+pub(super) fn vanishing(ring: Ring, points: &[u64]) -> Vec<u64> {
+    let n = points.len();
+    let (mut product, mut next) = (vec![0; n + 1], vec![0; n + 1]);
+    (product[n], next[n]) = (1, 1);
+    // The leading coefficient stays in its place, and the others grow downwards.
+    for (from, &point) in (0..n).rev().zip(points) {
+        let rows = [&product[from..], &product[from + 1..]];
+        combine(ring.modulus, &[1, ring.sub(0, point)], &rows, &mut next[from..n]);
+        std::mem::swap(&mut product, &mut next);
+    }
+    product
+}
 
 /// For each `wanted` exponent, the weights that read its coefficient off the values at n points,
 /// of a polynomial with the n exponents from `lowest` up. It takes O(n²), by the Lagrange basis.
@@ -14,14 +30,7 @@ pub(super) fn interpolate(
     wanted: &[i64],
 ) -> Vec<Vec<u64>> {
     let n = points.len();
-    // The product of (z − point) over all points, lowest coefficient first.
-    let mut vanishing = vec![0; n + 1];
-    vanishing[n] = 1;
-    for (done, &point) in points.iter().enumerate() {
-        for k in n - done - 1..n {
-            vanishing[k] = ring.sub(vanishing[k], ring.mul(point, vanishing[k + 1]));
-        }
-    }
+    let vanishing = vanishing(ring, points);
     let mut weights: Vec<Vec<u64>> = wanted.iter().map(|_| Vec::with_capacity(n)).collect();
     let mut quotients = vec![[0; ABREAST]; n];
     for group in points.chunks(ABREAST) {

@@ -4,6 +4,7 @@
 //! points of a real cluster, that the table decodes and keeps its secret. The resulting [`Code`]
 //! hands out the weights that encode blocks into shares and decode answers into blocks.
 
+mod bits;
 mod code;
 mod collision;
 mod decoding;

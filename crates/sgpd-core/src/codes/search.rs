@@ -4,10 +4,11 @@
 //! side in an arithmetic progression, so that secrecy is cheap to check on any cluster. Effort is
 //! counted in steps, never in time: every machine finds the same table.
 
-use std::{collections::HashSet, ops::Range};
+use std::collections::HashSet;
 
 use super::{
     DegreeTable, Exponents, Family, Masking, Mode, Side, Split,
+    bits::Bits,
     recipe::{grid, progression},
 };
 
@@ -16,7 +17,7 @@ use super::{
 pub(crate) enum Effort {
     /// The likeliest layouts only, in about a millisecond.
     Quick,
-    /// Those first, then all small layouts and mask steps, for up to about a second.
+    /// Those first, then all small layouts and mask steps, for up to about 50 ms.
     Thorough,
 }
 
@@ -38,7 +39,7 @@ pub(crate) fn search(
     }
     let sizes = [split.t(), split.s(), split.d()].map(|n| n as i64);
     let c = colluding as i64;
-    let steps_left = if effort == Effort::Quick { 150_000 } else { 50_000_000 };
+    let steps_left = if effort == Effort::Quick { 150_000 } else { 8_000_000 };
     let mut search =
         Search { sizes, c, c_b: masking.on(Side::B) as i64, bound, best: None, steps_left };
 
@@ -87,32 +88,21 @@ struct Search {
     steps_left: i64,
 }
 
-/// One side's masks, and the exponents that their products with the other side's data add.
+/// One side's masks, and how many exponents their products with the other side's data add.
+#[derive(Clone, Copy)]
 struct Masks {
     first: i64,
-    step: i64,
-    added: Range<usize>,
+    /// Its place among the steps that are tried.
+    step: usize,
+    added: usize,
 }
 
-/// The exponents of the product, each marked with the last trial that used it.
+/// The exponents of the product of the data alone.
 struct Board {
-    marks: Vec<u32>,
-    origin: i64,
-    trial: u32,
-    /// How many exponents the data alone uses.
+    wanted: Bits,
+    used: Bits,
+    /// How many are used.
     base: usize,
-    /// Backs [`Masks::added`].
-    added: Vec<usize>,
-}
-
-/// Marks that outlast every trial.
-const WANTED: u32 = u32::MAX;
-const USED: u32 = u32::MAX - 1;
-
-impl Board {
-    fn cell(&self, exponent: i64) -> usize {
-        (exponent + self.origin) as usize
-    }
 }
 
 impl Search {
@@ -146,120 +136,108 @@ impl Search {
         if self.steps_left <= 0 {
             return;
         }
-        let marks = vec![0; 4 * reach as usize + 1];
-        let mut board = Board { marks, origin: 2 * reach, trial: 0, base: 0, added: Vec::new() };
-        for exponent in rows.iter().flat_map(|row| cols[0].iter().map(|y| row[0] + y)) {
-            let cell = board.cell(exponent);
-            board.marks[cell] = WANTED;
-        }
+        let mut wanted = Bits::new(-2 * reach, 2 * reach);
+        let mut used = wanted.clone();
+        rows.iter().for_each(|row| cols[0].iter().for_each(|y| wanted.insert(row[0] + y)));
         let mut on_wanted = 0;
         for exponent in left.iter().flat_map(|x| right.iter().map(move |y| x + y)) {
-            let cell = board.cell(exponent);
-            on_wanted += i64::from(board.marks[cell] == WANTED);
-            board.marks[cell] = board.marks[cell].max(USED);
+            on_wanted += i64::from(wanted.contains(exponent));
+            used.insert(exponent);
         }
-        let count = |mark| board.marks.iter().filter(|&&m| m == mark).count();
-        let (wanted, used) = (count(WANTED), count(USED));
-        board.base = wanted + used;
-        if wanted as i64 != t * d || on_wanted != t * s * d || board.base >= self.bound {
+        let board = Board { base: used.len(), wanted, used };
+        if board.wanted.len() as i64 != t * d || on_wanted != t * s * d || board.base >= self.bound
+        {
             return;
         }
 
         // Negating all exponents gives an equivalent table, so the masks of A need not end below 0.
-        let masks_a = self.placements(&mut board, &right, steps, 0, span + 1);
+        let masks_a = self.placements(&board, &right, steps, 0, span + 1);
         let masks_b = match self.c_b {
-            0 => vec![Masks { first: 0, step: 0, added: 0..0 }],
-            _ => self.placements(&mut board, &left, steps, -span - 1, span + 1),
+            0 => vec![Masks { first: 0, step: 0, added: 0 }],
+            _ if masks_a.is_empty() => return,
+            _ => self.placements(&board, &left, steps, -span - 1, span + 1),
         };
-        if let Some((x, y)) = self.best_pair(&mut board, &masks_a, &masks_b) {
+        if let Some((x, y)) = self.best_pair(&board, [&left, &right], steps, [&masks_a, &masks_b]) {
             self.best = Some(Exponents {
                 a: rows,
                 b: cols,
-                masks_a: progression(x.first, x.step, c),
-                masks_b: progression(y.first, y.step, self.c_b),
+                masks_a: progression(x.first, steps[x.step], c),
+                masks_b: progression(y.first, steps[y.step], self.c_b),
                 period: None,
                 decoding: Mode::Sparse,
             });
         }
     }
 
+    /// The products of `terms` with `count` masks that start at 0.
+    fn products(&mut self, terms: &[i64], step: i64, count: i64) -> Bits {
+        let products = Bits::sums(terms, step, count);
+        self.steps_left -= terms.len() as i64 + 4 * products.words();
+        products
+    }
+
     /// The progressions that touch `low..=high` and whose products with `data` miss every wanted
     /// exponent, cheapest first.
     fn placements(
         &mut self,
-        board: &mut Board,
+        board: &Board,
         data: &[i64],
         steps: &[i64],
         low: i64,
         high: i64,
     ) -> Vec<Masks> {
-        let mut found = Vec::new();
-        for &step in steps {
+        let (mut found, room) = (Vec::new(), self.bound - board.base);
+        for (index, &step) in steps.iter().enumerate() {
+            let products = self.products(data, step, self.c);
             for first in low - (self.c - 1) * step..=high {
                 if self.steps_left <= 0 {
                     return Vec::new();
                 }
-                board.trial += 1;
-                let start = board.added.len();
-                let fits = (0..self.c).all(|n| {
-                    data.iter().all(|x| {
-                        self.steps_left -= 1;
-                        let cell = board.cell(first + step * n + x);
-                        if board.marks[cell] < board.trial {
-                            board.marks[cell] = board.trial;
-                            board.added.push(cell);
-                        }
-                        board.marks[cell] != WANTED
-                    }) && board.base + board.added.len() - start < self.bound
-                });
-                if fits {
-                    found.push(Masks { first, step, added: start..board.added.len() });
-                } else {
-                    board.added.truncate(start);
-                }
+                let added = board.used.growth(
+                    (&products, first),
+                    &board.wanted,
+                    room,
+                    &mut self.steps_left,
+                );
+                found.extend(added.map(|added| Masks { first, step: index, added }));
             }
         }
-        found.sort_by_key(|masks| masks.added.len());
+        found.sort_by_key(|masks| masks.added);
         found
     }
 
     /// The pair that lowers the bound furthest, if any does.
-    fn best_pair<'m>(
+    fn best_pair(
         &mut self,
-        board: &mut Board,
-        masks_a: &'m [Masks],
-        masks_b: &'m [Masks],
-    ) -> Option<(&'m Masks, &'m Masks)> {
+        board: &Board,
+        [left, right]: [&[i64]; 2],
+        steps: &[i64],
+        [masks_a, masks_b]: [&[Masks]; 2],
+    ) -> Option<(Masks, Masks)> {
         let mut best = None;
-        for x in masks_a {
-            let with_x = board.base + x.added.len();
+        for &x in masks_a {
+            let with_x = board.base + x.added;
             if with_x >= self.bound || self.steps_left <= 0 {
                 break;
             }
-            // The trials of this x count up to `held`, so its own marks outlast them.
-            let held = board.trial + masks_b.len() as u32 + 1;
-            board.added[x.added.clone()].iter().for_each(|&cell| board.marks[cell] = held);
-            'pair: for y in masks_b {
-                board.trial += 1;
-                let mut total = with_x;
-                let own = board.added[y.added.clone()].iter().copied();
-                let origin = board.origin + x.first + y.first;
-                let crossed = (0..self.c).flat_map(|m| {
-                    (0..self.c_b).map(move |n| (origin + x.step * m + y.step * n) as usize)
-                });
-                for cell in own.chain(crossed) {
-                    self.steps_left -= 1;
-                    let mark = &mut board.marks[cell];
-                    total += usize::from(*mark < board.trial);
-                    *mark = board.trial.max(*mark);
-                    if *mark == WANTED || total >= self.bound {
-                        continue 'pair;
-                    }
+            let mut used = board.used.clone();
+            used.add(&self.products(right, steps[x.step], self.c), x.first);
+            // The masks of B meet all of A's terms, which gives one pattern for each step.
+            let terms = [left, &progression(x.first, steps[x.step], self.c)].concat();
+            let mut patterns = vec![None; steps.len()];
+            for &y in masks_b {
+                if with_x.max(board.base + y.added) >= self.bound {
+                    break;
                 }
-                self.bound = total;
-                best = Some((x, y));
+                let products = patterns[y.step]
+                    .get_or_insert_with(|| self.products(&terms, steps[y.step], self.c_b));
+                let (placed, room) = ((&*products, y.first), self.bound - with_x);
+                if let Some(added) = used.growth(placed, &board.wanted, room, &mut self.steps_left)
+                {
+                    self.bound = with_x + added;
+                    best = Some((x, y));
+                }
             }
-            board.trial = held;
         }
         best
     }
