@@ -3,8 +3,8 @@
 use sgpd_kernel::Shape;
 
 use super::speeds::{
-    CHECK, EXCHANGE, EXPAND, LIFT, LOWER, PACK, READ, STORED_BYTE, SURVEY, Speeds, WEIGHT_PAIR,
-    WEIGHT_TRIPLE,
+    CHECK, EXCHANGE, EXPAND, LIFT, LOWER, PACK, READ, STORED_BYTE, STORED_ON_PRIMES, SURVEY,
+    Speeds, WEIGHT_PAIR, WEIGHT_TRIPLE,
 };
 use crate::codes::{Masking, Mode, Side, Split};
 
@@ -68,16 +68,17 @@ impl Job {
         let download = primes * answers * 8.0 * answer / link;
         let elimination = if self.mode == Mode::Sparse { answers * WEIGHT_TRIPLE } else { 0.0 };
         let weights = answers * answers * (WEIGHT_PAIR + elimination);
-        let result = blocks * answer * (answers + self.checks() + LOWER);
+        let result = blocks * answer * (answers + CHECK + LOWER);
         let decode = primes * (weights + result) / master + check_a + check_b;
 
         let total = encode + upload + compute + download + decode;
         Estimate { encode, upload, compute, download, decode, total }
     }
 
-    /// What the planner minimises: the time, and a price for the workers' storage.
+    /// What the planner minimises: the time, and for a stored operand what lasts beyond one query.
     pub fn cost(&self) -> f64 {
-        self.estimate().total + self.stored_bytes as f64 * STORED_BYTE
+        let handicap = if self.stored && !self.smooth { STORED_ON_PRIMES } else { 1.0 };
+        handicap * (self.estimate().total + self.stored_bytes as f64 * STORED_BYTE)
     }
 
     /// The seconds that storing B takes, once.
@@ -101,11 +102,7 @@ impl Job {
         [
             words * terms / self.speeds.master,
             primes * sent * 8.0 * words / self.speeds.link,
-            primes * blocks * words * (LIFT + self.checks()) / self.speeds.master,
+            primes * blocks * words * (LIFT + CHECK) / self.speeds.master,
         ]
-    }
-
-    fn checks(&self) -> f64 {
-        CHECK * if self.smooth { 4.0 } else { 1.0 }
     }
 }

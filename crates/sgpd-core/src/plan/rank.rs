@@ -87,7 +87,7 @@ impl Ranking<'_> {
         let shares = if needs.family == Family::Cyclic { floor } else { request.workers };
         let seconds =
             |threshold, mode| request.job(split, needs.masking, shares, threshold, mode).cost();
-        if seconds(floor, Mode::Dense).min(seconds(floor, Mode::Sparse)) > self.cutoff() {
+        if seconds(floor, Mode::Dense) > self.cutoff() {
             return;
         }
         needs.each_offer(split, self.uneven, |offer| self.add(offer));

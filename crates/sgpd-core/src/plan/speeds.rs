@@ -27,17 +27,17 @@ fn core_rates(kernel: &str) -> (f64, f64) {
 /// Measuring an entry of an input, once for all primes.
 pub(super) const SURVEY: f64 = 6.0;
 /// Turning an entry into a residue.
-pub(super) const LIFT: f64 = 1.5;
+pub(super) const LIFT: f64 = 2.0;
 /// Expanding a seed.
-pub(super) const EXPAND: f64 = 5.0;
-/// A product with one check vector.
-pub(super) const CHECK: f64 = 0.6;
+pub(super) const EXPAND: f64 = 6.0;
+/// Its products with the check vectors. A prime has fewer, which is too little to choose it for.
+pub(super) const CHECK: f64 = 2.5;
 /// Turning a residue into an entry of the result, in fresh memory.
-pub(super) const LOWER: f64 = 8.0;
+pub(super) const LOWER: f64 = 12.0;
 /// The decoding weights, for each pair of answers.
 pub(super) const WEIGHT_PAIR: f64 = 20.0;
 /// The same for each triple, if the table is sparse.
-pub(super) const WEIGHT_TRIPLE: f64 = 0.1;
+pub(super) const WEIGHT_TRIPLE: f64 = 0.05;
 
 // A worker's work on one word, in the kernel's multiply-adds under a smooth modulus.
 /// Reading a word of a stored share from memory, which the arithmetic of a few rows hides behind.
@@ -50,6 +50,8 @@ pub(super) const EXCHANGE: f64 = 1.5e-4;
 
 /// What a byte of a worker's storage counts for in the choice of a plan, in seconds a query.
 pub(super) const STORED_BYTE: f64 = 1e-10;
+/// The handicap of storing under the primes, since queries larger than the usual one would suffer.
+pub(super) const STORED_ON_PRIMES: f64 = 1.25;
 
 /// A BLAS takes as long to read an entry from memory as for this many multiply-adds.
 const BLAS_READ: f64 = 10.0;
