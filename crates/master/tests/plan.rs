@@ -65,6 +65,35 @@ fn saved_and_printed_plans_load_again_and_are_checked() {
 }
 
 #[test]
+fn a_plan_with_a_public_side_opens_only_for_that_side() {
+    let dir = tempfile::tempdir().unwrap();
+    let dir = dir.path();
+    let printed = plan_json(dir, "--split 3,1,1 --colluding 2 --public b --save saved");
+    assert_eq!((&printed["recovery_threshold"], &printed["public"]), (&json!(5), &json!("b")));
+    assert_eq!(printed["exponents"]["masks_b"], json!([]));
+    fs::write(dir.join("printed"), printed.to_string()).unwrap();
+    for file in ["saved", "printed"] {
+        assert_eq!(plan_json(dir, &format!("--plan {file} --public b")), printed);
+        for options in ["", " --public a", " --num-workers 9 --shape 9,9,9"] {
+            assert!(run(dir, &format!("plan --plan {file}{options}"), 2).1.contains("--public b"));
+        }
+    }
+}
+
+#[test]
+fn the_advice_covers_a_stored_operand() {
+    let (dir, options) = (Path::new("."), "--shape 1,65536,65536 --precision single");
+    let advice = |more| run(dir, &format!("plan {options} {more}"), 0).0;
+    let text = advice("--num-workers 32");
+    assert!(text.contains("which is quicker") && text.contains("is repaid after"), "{text}");
+    let text = advice("--num-workers 32 --stored");
+    assert!(text.contains("which is slower") && text.contains("is repaid after"), "{text}");
+    assert!(advice("--num-workers 3 --stored --worker-speed 1").contains("never repaid"));
+    let plan = plan_json(dir, &format!("{options} --num-workers 3 --stored"));
+    assert_eq!(plan["stored_bytes"], 8u64 << 32);
+}
+
+#[test]
 fn bad_requests_exit_with_2_and_the_cause() {
     for (line, cause) in [
         ("plan --num-workers 8", "--shape"),
@@ -72,6 +101,9 @@ fn bad_requests_exit_with_2_and_the_cause() {
         ("plan --num-workers 4 --shape 9,9,9 --colluding 3", "at least 7 workers"),
         ("plan --num-workers 8 --shape 9999,9999,9999 --worker-memory 1MiB", "memory"),
         ("plan --split 3,1,3 --colluding 3 --code cyclic", "does not divide"),
+        ("plan --num-workers 3 --shape 9,9,9 --colluding 3 --public a", "at least 4 workers"),
+        ("plan --num-workers 3 --shape 9,9,9 --public a --stored", "always masked"),
+        ("plan --split 1,1,1 --public c", "left operand"),
         ("plan --plan no-such-file", "no-such-file"),
         ("tradeoff -o figure.png", ".svg"),
         ("tradeoff --num-workers 5 --no-search", "at least 71 workers"),

@@ -1,17 +1,25 @@
 //! `sgpd-master plan`: compares codes for a product, or shows one table.
 
+mod compare;
+
 use std::path::PathBuf;
 
 use serde_json::json;
 use sgpd_core::{
-    codes::{CheckError, Code, DegreeTable},
+    codes::{CheckError, Code, DegreeTable, Side},
     numbers::Precision,
     plan::{self, Plan, Request, Speeds},
 };
-use sgpd_kernel::{Shape, memory_needed};
-use sgpd_net::{format_size, parse_size};
+use sgpd_kernel::Shape;
+use sgpd_net::parse_size;
 
-use super::{Failure, code_args::CodeArgs, job_args::read_plan, print, say, write_file};
+use self::compare::{advice, compare};
+use super::{
+    Failure,
+    code_args::{CodeArgs, parse_side},
+    job_args::read_plan,
+    print, say, write_file,
+};
 
 /// How many plans are listed side by side.
 const CANDIDATES: usize = 5;
@@ -35,6 +43,14 @@ pub struct Args {
     /// Check and show a saved plan, or a table in JSON
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
+
+    /// That operand is no secret: it gets no masks, and fewer workers suffice
+    #[arg(long, value_name = "a|b", value_parser = parse_side)]
+    public: Option<Side>,
+
+    /// B is stored on the workers, and A is one query
+    #[arg(long, requires_all = ["shape", "num_workers"])]
+    stored: bool,
 
     /// The memory of each worker, such as 4GiB [default: no limit]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
@@ -65,14 +81,18 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some((shape, workers)) => {
             let count = if args.json { 1 } else { CANDIDATES };
             let request = args.request(shape, workers, given).speeds(speeds);
-            let plans = request.candidates(count).map_err(Failure::usage)?;
+            let plans =
+                request.clone().stored(args.stored).candidates(count).map_err(Failure::usage)?;
             plans[0].notices().iter().for_each(|notice| say(format_args!("note: {notice}")));
             let table = plans[0].code().table().clone();
             let text = if args.json {
                 let estimates = estimates(&plans[0], speeds.local_seconds(shape));
                 to_json(&table, args.shape, estimates)
             } else {
-                compare(&plans, shape, workers, args.precision, speeds)
+                let local = speeds.local_seconds(shape);
+                let other = (!args.stored).then(|| request.stored(true).best().ok()).flatten();
+                compare(&plans, shape, workers, args.precision, args.stored)
+                    + &advice(&plans[0], other.as_ref(), local)
             };
             (table, text)
         }
@@ -100,6 +120,7 @@ impl Args {
             .split(self.code.split)
             .family(self.code.code)
             .table(given)
+            .public(self.public)
             .primes(self.precision.primes())
             .worker_memory(self.worker_memory)
     }
@@ -111,8 +132,16 @@ impl Args {
         let stragglers = self.code.stragglers.unwrap_or(0);
         let table = match (given, split) {
             (Some(table), _) => {
-                let least =
-                    || plan::least_workers(colluding, stragglers, split, family, Some(&table));
+                let least = || {
+                    plan::least_workers_public(
+                        self.public,
+                        colluding,
+                        stragglers,
+                        split,
+                        family,
+                        Some(&table),
+                    )
+                };
                 let workers = self.num_workers.map_or_else(least, Ok).map_err(Failure::usage)?;
                 let request = self.request(Shape::new(1, 1, 1), workers, Some(table.clone()));
                 request.best().map_err(Failure::usage)?;
@@ -122,12 +151,18 @@ impl Args {
                 table
             }
             (None, Some(split)) => {
-                let table =
-                    plan::shortest_table(split, colluding, stragglers, family, self.num_workers)
-                        .map_err(Failure::usage)?;
+                let table = plan::shortest_table_public(
+                    self.public,
+                    split,
+                    colluding,
+                    stragglers,
+                    family,
+                    self.num_workers,
+                )
+                .map_err(Failure::usage)?;
                 let least = table.recovery_threshold() + stragglers;
                 if self.num_workers.is_none()
-                    && let Err(error) = Code::check(table.clone(), least)
+                    && let Err(error) = Code::check_public(table.clone(), least, self.public)
                 {
                     let mut why = format!("this table cannot run: {error}");
                     if matches!(error, CheckError::TooManySets { .. }) {
@@ -175,11 +210,17 @@ fn estimates(plan: &Plan, local: f64) -> Entries {
         "encode": time.encode, "upload": time.upload, "compute": time.compute,
         "download": time.download, "decode": time.decode, "total": time.total, "local": local,
     });
-    vec![
+    let mut entries = vec![
         ("workers", json!(plan.code().workers())),
         ("stragglers", json!(plan.stragglers())),
         ("estimated_seconds", seconds),
-    ]
+        ("smooth", json!(plan.smooth())),
+    ];
+    if plan.stored_bytes() > 0 {
+        entries.push(("stored_bytes", json!(plan.stored_bytes())));
+        entries.push(("storing_seconds", json!(plan.storing_seconds())));
+    }
+    entries
 }
 
 /// One key a line, so that a table is easy to edit.
@@ -191,6 +232,7 @@ fn to_json(table: &DegreeTable, shape: Option<Shape>, more: Entries) -> String {
         ("colluding", json!(table.colluding())),
         ("recovery_threshold", json!(table.recovery_threshold())),
     ];
+    entries.extend(table.public().map(|side| ("public", json!(side))));
     entries
         .extend(shape.map(|shape| ("communication_load", json!(communication_load(table, shape)))));
     entries.extend(more);
@@ -212,6 +254,7 @@ fn describe(table: &DegreeTable, shape: Option<Shape>) -> String {
         ("colluding", table.colluding().to_string()),
         ("recovery threshold", table.recovery_threshold().to_string()),
     ];
+    lines.extend(table.public().map(|side| ("public", side.to_string())));
     if let Some(shape) = shape {
         let load = communication_load(table, shape);
         lines.push(("communication load", format!("{load} field elements for each prime")));
@@ -220,77 +263,4 @@ fn describe(table: &DegreeTable, shape: Option<Shape>) -> String {
         lines.push((key, value.as_str().map_or_else(|| value.to_string(), str::to_owned)));
     }
     lines.iter().map(|(name, value)| format!("{name:<20}{value}\n")).collect()
-}
-
-fn compare(
-    plans: &[Plan],
-    shape: Shape,
-    workers: usize,
-    precision: Precision,
-    speeds: Speeds,
-) -> String {
-    let primes = precision.primes() as f64;
-    let size = |words: f64| format_size((8.0 * primes * words) as u64);
-    let header = [
-        "code",
-        "split",
-        "threshold",
-        "spare",
-        "upload",
-        "download",
-        "work/worker",
-        "memory",
-        "time",
-    ];
-    let mut rows = vec![header.map(str::to_owned)];
-    for plan in plans {
-        let (code, block) = (plan.code(), plan.code().split().block(shape));
-        let [m, k, n] = [block.rows, block.inner, block.cols].map(|n| n as f64);
-        rows.push([
-            code.name().to_owned(),
-            code.split().to_string(),
-            code.recovery_threshold().to_string(),
-            (code.workers() - code.recovery_threshold()).to_string(),
-            size(code.workers() as f64 * (m * k + k * n)),
-            size(plan.communication_load() as f64),
-            format!("{:.1e}", primes * m * k * n),
-            format_size(memory_needed(block)),
-            duration(plan.estimate().total),
-        ]);
-    }
-    let Shape { rows: m, inner: k, cols: n } = shape;
-    let mut text = format!(
-        "{m}×{k} times {k}×{n} on {workers} workers, {} colluding, {} straggling, \
-         {precision} precision\n\n",
-        plans[0].code().colluding(),
-        plans[0].stragglers(),
-    );
-    for row in &rows {
-        for (column, cell) in row.iter().enumerate() {
-            let width = rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-            text +=
-                &if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") };
-        }
-        text.push('\n');
-    }
-    let (time, local) = (plans[0].estimate(), speeds.local_seconds(shape));
-    let [encode, upload, compute, download, decode] =
-        [time.encode, time.upload, time.compute, time.download, time.decode].map(duration);
-    let verdict = if local < time.total { "quicker" } else { "slower" };
-    text + &format!(
-        "\nWork is in multiply-adds, and times are estimates. The first row is the choice:\n\
-         encode {encode}, upload {upload}, compute {compute}, download {download}, decode {decode}.\n\
-         Multiplying locally would take about {}, which is {verdict}.\n",
-        duration(local)
-    )
-}
-
-fn duration(seconds: f64) -> String {
-    match seconds {
-        ..1e-3 => format!("{:.0}us", seconds * 1e6),
-        ..1.0 => format!("{:.1}ms", seconds * 1e3),
-        ..100.0 => format!("{seconds:.2}s"),
-        ..1e7 => format!("{seconds:.0}s"),
-        _ => format!("{seconds:.1e}s"),
-    }
 }

@@ -3,6 +3,7 @@
 use std::{error::Error, ops::Range, path::PathBuf};
 
 use plotters::prelude::*;
+use rayon::prelude::*;
 use sgpd_core::{
     codes::{DegreeTable, Family, Split},
     plan::{PlanError, shortest_table},
@@ -49,7 +50,7 @@ pub struct Args {
     #[arg(default_value = "1008,1008,1008")]
     shape: Shape,
 
-    /// Skip the long search for shorter tables, which takes up to a second for each point
+    /// Skip the long search for shorter tables, which takes about 50 ms for each point
     #[arg(long)]
     no_search: bool,
 
@@ -91,12 +92,14 @@ fn curves(args: &Args) -> Result<Vec<Curve>, Failure> {
     let (m, n) = (usize::from(args.m), usize::from(args.n));
     let mut families = vec![Family::Auto, Family::Gasp, Family::Cyclic];
     families.extend((!args.no_search).then_some(Family::Searched));
+    let cuts: Vec<usize> = (1..=m.min(n)).rev().filter(|s| m % s == 0 && n % s == 0).collect();
     let (mut curves, mut left_out) = (Vec::new(), Vec::new());
     for (colluding, best) in args.colluding.iter().flat_map(|&c| [(c, false), (c, true)]) {
         let mut tables = Vec::new();
-        for s in (1..=m.min(n)).rev().filter(|s| m % s == 0 && n % s == 0) {
-            let families = if best { &families[..] } else { &[Family::Sgpd] };
-            match shortest([m / s, s, n / s], colluding, families, args.num_workers) {
+        let families = if best { &families[..] } else { &[Family::Sgpd] };
+        let point = |&s: &usize| shortest([m / s, s, n / s], colluding, families, args.num_workers);
+        for point in cuts.par_iter().map(point).collect::<Vec<_>>() {
+            match point {
                 Ok(table) => tables.push(table),
                 Err(error) => left_out.push(error),
             }
