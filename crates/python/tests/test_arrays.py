@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 
 import sgpd
 from sgpd._arrays import operands
+from sgpd._errors import warn
 from sgpd._options import check_options
 
 GRID = np.arange(-12, 12).reshape(4, 6)
@@ -211,6 +212,14 @@ def test_a_loose_bound_warns_at_the_callers_line(cluster):
     with pytest.warns(sgpd.SgpdWarning, match="error bound") as caught:
         cluster.matmul([1.0, 1.0], [1.0, -1.0 + 1e-12], precision="single")
     assert caught[0].filename == __file__
+
+
+def test_doubtful_entries_warn_and_dense_data_has_none(cluster, rng):
+    _, report = cluster.matmul_with_report(*rng.normal(size=(2, 20, 20)))
+    assert (report.mended_entries, report.doubtful_entries) == (0, 0)
+    with pytest.warns(sgpd.SgpdWarning, match="precision") as caught:
+        warn([*report.notices, "7 entries are doubtful; use --precision double"])
+    assert len(caught) == 1
 
 
 def test_masked_entries_are_refused_in_any_sequence():
