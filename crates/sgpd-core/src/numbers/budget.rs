@@ -18,7 +18,7 @@ const OUTLIERS: usize = 4;
 /// 0.1% of the product's terms, but enough for all of a small one or of a few entries.
 pub(super) fn budget([rows, inner, cols]: [usize; 3]) -> u64 {
     let all = rows as f64 * inner as f64 * cols as f64;
-    ((all / 1000.0) as u64).max(1 << 28).max((inner as u64).saturating_mul(SAMPLE as u64))
+    ((all / 1000.0) as u64).max(1 << 30).max((inner as u64).saturating_mul(SAMPLE as u64))
 }
 
 /// The most terms that any one entry may take, not counting zeros.

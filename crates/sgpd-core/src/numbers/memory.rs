@@ -48,7 +48,7 @@ impl Memory {
         let suspects = at_most(2.0 * rows * cols, (BATCH + BLOCK * BLOCK).next_power_of_two());
         let batch = (suspects + SAMPLE as f64) * size_of::<Entry>() as f64;
         Self {
-            held: ((size_of::<Line>() + 5) as f64 * lines + 8.0 * inner) as u64,
+            held: ((size_of::<Line>() + 5) as f64 * lines + 8.0 * inner) as u64 + 1024,
             measuring: (64.0 * lines + 32.0 * inner + sides().map(pass).fold(0.0, f64::max)) as u64,
             settling: (batch + b.map_or(0.0, |_| sides().map(chunks).sum())) as u64,
         }

@@ -165,16 +165,33 @@ impl Piece<'_> {
     pub fn load_scaled(&mut self, outer: &[i32], inner: &[i32], floor: f64) {
         self.load();
         let (by_row, by_col) = if self.lines_are_rows { (outer, inner) } else { (inner, outer) };
-        let rows = self.stride();
-        let rows = self.buffer.chunks_exact_mut(rows).zip(by_row);
+        let (rows, cols) = self.shape();
+        let (by_row, by_col, stride) = (&by_row[..rows], &by_col[..cols], self.stride());
+        let rows = self.buffer.chunks_exact_mut(stride).zip(by_row);
+        let floored = move |x: f64, is_live: bool| greater(x, if is_live { floor } else { 0.0 });
         vectorized(
             #[inline(always)]
             move || {
+                // Factors are quicker than exponents, and give the same where they are in range.
+                let is_far = |far: bool, &e: &i32| far | ((e.abs() > 500) & !vanishes(e));
+                if by_row.iter().chain(by_col).fold(false, is_far) {
+                    for (row, &e) in rows {
+                        for (x, &f) in row.iter_mut().zip(by_col) {
+                            let size = if vanishes(e + f) { x.abs() * 0.0 } else { x.abs() };
+                            *x = floored(shift(size, e + f), size != 0.0);
+                        }
+                    }
+                    return;
+                }
+                let mut factors = [0.0; SIDE];
+                for (factor, &f) in factors.iter_mut().zip(by_col) {
+                    *factor = if vanishes(f) { 0.0 } else { shift(1.0, f.max(-500)) };
+                }
                 for (row, &e) in rows {
-                    for (x, &f) in row.iter_mut().zip(by_col) {
-                        let size = x.abs();
-                        let is_live = (size != 0.0) & !vanishes(e + f);
-                        *x = if is_live { greater(shift(size, e + f), floor) } else { size * 0.0 };
+                    let by_row = if vanishes(e) { 0.0 } else { shift(1.0, e) };
+                    for (x, &by_col) in row.iter_mut().zip(&factors[..cols]) {
+                        let factor = by_row * by_col;
+                        *x = floored(x.abs() * factor, (*x != 0.0) & (factor != 0.0));
                     }
                 }
             },
