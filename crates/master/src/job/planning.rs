@@ -13,6 +13,9 @@ use tokio::time::{Instant, sleep};
 use super::{Site, account::Event, crew::Crew, site::Planned, tiling::LEAST_WORKER_MEMORY};
 use crate::{Error, Options, error::Blame, workers::Member};
 
+/// How often the roster is looked at while it has too few workers.
+const POLL: Duration = Duration::from_millis(100);
+
 pub(super) struct Planner {
     site: Arc<Site>,
     /// Their `public` is the side that goes without masks.
@@ -43,9 +46,15 @@ impl Planner {
         let roster = &self.site.roster;
         let deadline = Instant::now() + self.site.settings.connect_timeout;
         self.members = roster.members().await?;
-        let least = || self.options.least_workers().unwrap_or(0);
-        if roster.unanswered() > 0 && self.members.len() - roster.unanswered() < least() {
-            self.members = roster.all_members().await?;
+        // A name that has not resolved counts as one worker, but only where the others would do.
+        let bare = || self.options.clone().stragglers(self.options.stragglers.unwrap_or(0));
+        let least = (roster.unanswered() > 0).then(|| bare().least_workers().unwrap_or(0));
+        while roster.unanswered() > 0
+            && Some(self.members.len().saturating_sub(roster.unanswered())) < least
+            && Instant::now() < deadline
+        {
+            sleep(POLL).await;
+            self.members = roster.members().await?;
         }
         loop {
             let (workers, memory) = (self.members.len(), known_memory(&self.members));
@@ -53,7 +62,7 @@ impl Planner {
             let may_grow =
                 matches!(outcome, Err(PlanError::TooFewWorkers { .. })) && roster.may_grow();
             if may_grow && Instant::now() < deadline {
-                sleep(Duration::from_millis(100)).await;
+                sleep(POLL).await;
                 self.members = roster.members().await?;
                 continue;
             }

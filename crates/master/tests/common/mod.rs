@@ -2,6 +2,9 @@
 
 #![allow(dead_code)]
 
+pub mod directory;
+pub mod relay;
+
 use std::{
     env,
     io::{BufRead, BufReader},
@@ -11,7 +14,7 @@ use std::{
 };
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
-use sgpd_master::Matrix;
+use sgpd_master::{Cluster, Matrix, Options, Report};
 
 /// A command that none of the developer's own settings reach.
 pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
@@ -122,6 +125,14 @@ impl Case {
         }
         let (a, b) = (Matrix::new(rows, inner, a).unwrap(), Matrix::new(inner, cols, b).unwrap());
         Self { a, b, product }
+    }
+
+    /// Multiplies on `cluster`, and checks the product.
+    pub async fn on(&self, cluster: &Cluster, options: &Options) -> Report {
+        let outcome = cluster.multiply(self.a.clone(), self.b.clone(), options).await;
+        let (c, report) = outcome.unwrap_or_else(|error| panic!("{error}"));
+        self.check(&c);
+        report
     }
 
     #[track_caller]

@@ -1,4 +1,5 @@
-//! Seeded faults against real workers, on one long-lived cluster.
+//! Seeded faults against real workers, on two long-lived clusters. One is struck at chosen bytes. The
+//! other runs several jobs at once under TLS, while its workers move and its certificates are renewed.
 //!
 //! `SGPD_FAULT_JOBS` and `SGPD_FAULT_SEED` change the run. It is a program of its own, because it
 //! counts its own descriptors and memory.
@@ -7,6 +8,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod fleet;
 mod victim;
 
 use std::{collections::BTreeMap, env, fs, time::Duration};
@@ -20,6 +22,7 @@ use sgpd_master::{Cluster, ErrorKind, Options, Split};
 
 use crate::{
     common::Case,
+    fleet::Fleet,
     victim::{Fault, Harm, Victim},
 };
 
@@ -53,19 +56,25 @@ fn usage(process: u32) -> (usize, usize) {
 }
 
 /// The master's usage and the greatest of any worker, once every worker has served a job.
-async fn settle(cluster: &Cluster, victims: &[Victim], case: &Case) -> [(usize, usize); 2] {
+async fn settle(
+    cluster: &Cluster,
+    victims: &[Victim],
+    fleet: &Fleet,
+    case: &Case,
+) -> [(usize, usize); 2] {
     let everyone = Options::default().colluding(3);
     let (c, report) = cluster.multiply(case.a.clone(), case.b.clone(), &everyone).await.unwrap();
     case.check(&c);
     assert_eq!(report.used.len(), WORKERS);
+    fleet.settle().await;
     tokio::time::sleep(Duration::from_millis(500)).await;
-    let workers = victims.iter().map(|victim| usage(victim.id()));
+    let workers = victims.iter().map(Victim::id).chain(fleet.ids()).map(usage);
     [usage(std::process::id()), workers.fold((0, 0), |x, y| (x.0.max(y.0), x.1.max(y.1)))]
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn faults_never_give_a_wrong_product_a_hang_or_a_leak() {
-    let jobs = setting("SGPD_FAULT_JOBS", 60);
+    let jobs = setting("SGPD_FAULT_JOBS", 120);
     let mut rng = StdRng::seed_from_u64(setting("SGPD_FAULT_SEED", 1));
     let mut victims = Vec::new();
     for _ in 0..WORKERS {
@@ -80,12 +89,20 @@ async fn faults_never_give_a_wrong_product_a_hang_or_a_leak() {
     let case = Case::new(64, 1000, 64);
     let options = Options::default().split(Split::new(1, 2, 1).unwrap()).stragglers(SPARE);
     let (mut struck, mut refused, mut early) = (BTreeMap::new(), 0, None);
+    let (mut fleet, mut job) = (Fleet::start().await, 0);
 
-    for job in 0..jobs {
-        if job == jobs / 5 {
-            early = Some(settle(&cluster, &victims, &case).await);
+    for turn in 0.. {
+        if job >= jobs {
+            break;
         }
-        let count = if job % 10 == 9 { rng.random_range(SPARE + 1..=WORKERS) } else { SPARE };
+        if job >= jobs / 5 && early.is_none() {
+            early = Some(settle(&cluster, &victims, &fleet, &case).await);
+        }
+        if turn % 4 == 0 {
+            job += fleet.turn(&mut rng).await;
+        }
+        job += 1;
+        let count = if turn % 10 == 9 { rng.random_range(SPARE + 1..=WORKERS) } else { SPARE };
         let mut order: Vec<&Victim> = victims.iter().collect();
         order.shuffle(&mut rng);
         let faults: Vec<_> = order[..count].iter().map(|&x| (x, random_fault(&mut rng))).collect();
@@ -115,8 +132,9 @@ async fn faults_never_give_a_wrong_product_a_hang_or_a_leak() {
         }
     }
 
-    let (early, late) = (early.unwrap(), settle(&cluster, &victims, &case).await);
-    println!("{jobs} jobs: {} exact, {refused} refused with too many bad workers", jobs - refused);
+    let (early, late) = (early.unwrap(), settle(&cluster, &victims, &fleet, &case).await);
+    println!("{job} jobs: {} exact, {refused} refused with too many bad workers", job - refused);
+    fleet.sum_up();
     struck.iter().for_each(|((harm, when), count)| println!("{count:5} × {harm:?} {when}"));
     assert!(struck.len() >= 12.min(jobs as usize / 5), "too few kinds of fault struck");
     for (who, (early, late)) in ["master", "workers"].into_iter().zip(early.into_iter().zip(late)) {

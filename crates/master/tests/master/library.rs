@@ -6,17 +6,11 @@ use sgpd_master::{Cluster, ErrorKind, Matrix, Options, Precision, Split, WideInt
 
 use crate::common::{Case, Process, addresses};
 
-async fn exact(cluster: &Cluster, case: &Case, options: &Options) -> sgpd_master::Report {
-    let (c, report) = cluster.multiply(case.a.clone(), case.b.clone(), options).await.unwrap();
-    case.check(&c);
-    report
-}
-
 #[tokio::test]
 async fn shapes_follow_numpy() {
     let (cluster, options) = (Cluster::builder().local(4).await.unwrap(), Options::default());
     for (rows, inner, cols) in [(0, 3, 2), (2, 0, 3), (2, 3, 0), (0, 0, 0)] {
-        assert_eq!(exact(&cluster, &Case::new(rows, inner, cols), &options).await.bytes_sent, 0);
+        assert_eq!(Case::new(rows, inner, cols).on(&cluster, &options).await.bytes_sent, 0);
     }
     let vector = Matrix::new(1, 2, vec![1.5f32, 2.0]).unwrap().into_vector();
     let square = Matrix::new(2, 2, vec![1u8, 2, 3, 4]).unwrap();
@@ -35,7 +29,7 @@ async fn many_products_share_one_cluster() {
     let cluster = Cluster::builder().local(6).await.unwrap();
     let job = |size: usize| {
         let (cluster, options) = (cluster.clone(), Options::default().colluding(size % 3));
-        tokio::spawn(async move { exact(&cluster, &Case::new(size, 40, size + 1), &options).await })
+        tokio::spawn(async move { Case::new(size, 40, size + 1).on(&cluster, &options).await })
     };
     for job in (1..=24).map(job).collect::<Vec<_>>() {
         assert!(job.await.unwrap().verified);
@@ -47,7 +41,7 @@ async fn two_hundred_and_fifty_six_workers_give_the_product() {
     rlimit::increase_nofile_limit(4096).unwrap();
     let cluster = Cluster::builder().local(256).await.unwrap();
     let options = Options::default().colluding(5).split(Split::new(6, 4, 6).unwrap());
-    let report = exact(&cluster, &Case::new(61, 50, 47), &options).await;
+    let report = Case::new(61, 50, 47).on(&cluster, &options).await;
     assert!(report.workers == 256 && report.recovery_threshold > 144);
 }
 
@@ -76,7 +70,7 @@ async fn tiles_shrink_to_the_workers_memory() {
     let (case, options) = (Case::new(150, 160, 170), Options::default());
     let cluster = Cluster::builder().connect(addresses(&workers)).await.unwrap();
     for _ in 0..2 {
-        let report = exact(&cluster, &case, &options).await;
+        let report = case.on(&cluster, &options).await;
         assert!(report.tiles > 1 && report.used.len() == 3, "{report}");
     }
     workers[2] = Process::worker(&["--max-memory", "300KiB"]);
@@ -90,7 +84,7 @@ async fn a_tiny_spare_worker_does_not_shrink_the_tiles() {
     let mut workers = Process::workers(3, &["--delay", "1s"]);
     workers.push(Process::worker(&["--max-memory", "600KiB"]));
     let cluster = Cluster::builder().connect(addresses(&workers)).await.unwrap();
-    let report = exact(&cluster, &Case::new(400, 20, 400), &Options::default()).await;
+    let report = Case::new(400, 20, 400).on(&cluster, &Options::default()).await;
     assert_eq!((report.tiles, report.failed), (1, addresses(&workers[3..])));
 }
 
@@ -101,13 +95,13 @@ async fn a_worker_that_restarts_is_used_again() {
     let mut workers = Process::workers(3, &["--listen", "127.0.0.9:0"]);
     let all = addresses(&workers);
     let cluster = Cluster::builder().connect_timeout(Duration::ZERO).connect(&all).await.unwrap();
-    exact(&cluster, &case, &options).await;
+    case.on(&cluster, &options).await;
     workers.pop();
     let error = cluster.multiply(case.a.clone(), case.b.clone(), &options).await.unwrap_err();
     assert_eq!(error.report().unwrap().failed, all[2..]);
     for _ in 0..2 {
         let _restarted = Process::worker(&["--listen", &all[2]]);
-        assert_eq!(exact(&cluster, &case, &options).await.used, all);
+        assert_eq!(case.on(&cluster, &options).await.used, all);
     }
 }
 

@@ -3,11 +3,18 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod accuracy;
 mod command;
+mod handles;
 mod impostors;
 mod library;
+mod lookups;
 mod names;
+mod public;
 mod reading;
 mod run;
+mod store_faults;
+mod stored;
 mod stragglers;
 mod trust;
+mod waiting;
