@@ -3,6 +3,7 @@
 //! Inside, a stored matrix is always a right operand, *the kept matrix*: a left one is transposed.
 
 use std::{
+    collections::HashSet,
     fmt, io,
     ops::Range,
     path::{Path, PathBuf},
@@ -234,6 +235,20 @@ impl Stored {
     #[doc(hidden)]
     pub fn emptied(&self) -> Self {
         Self(Arc::new(Handle::empty(self.0.address.clone())))
+    }
+
+    /// A handle that serves only to drop the shares that `other` does not name. Unstable: it serves
+    /// the Python package.
+    #[doc(hidden)]
+    pub fn without(&self, other: &Self) -> Self {
+        let spared = other.0.all_shares().into_iter().flat_map(|list| list.names);
+        let spared: HashSet<_> = spared.map(|name| name.0).collect();
+        let mut loose = self.0.all_shares();
+        loose.retain_mut(|list| {
+            list.names.retain(|name| !spared.contains(&name.0));
+            !list.names.is_empty()
+        });
+        Self(Arc::new(Handle { loose, ..Handle::empty(self.0.address.clone()) }))
     }
 
     /// Whether it names no share at all. Unstable: it serves the command.
