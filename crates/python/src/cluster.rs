@@ -1,6 +1,6 @@
 //! The native half of `sgpd.Cluster`.
 
-use std::{path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
+use std::{collections::BTreeSet, path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
 
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
@@ -8,11 +8,13 @@ use serde_json::{Value, json};
 use sgpd_master::WorkerStatus;
 
 use crate::{
-    error::{from_master, to_python},
+    error::{bug, from_master, to_python},
+    handle::Handle,
     operand::Operand,
-    options::{duration, read_options},
+    options::{duration, read_options, read_store_options},
     process::{Process, Resource, receive},
     sink::{Event, Relay},
+    sweeper::{Attempt, Sweeper},
 };
 
 #[derive(FromPyObject)]
@@ -22,7 +24,7 @@ enum Workers {
 }
 
 #[pyclass(frozen, module = "sgpd._native")]
-pub struct Cluster(Resource<sgpd_master::Cluster>);
+pub struct Cluster(Resource<sgpd_master::Cluster>, Sweeper);
 
 #[pymethods]
 impl Cluster {
@@ -50,23 +52,25 @@ impl Cluster {
             }
         })?;
         let cluster = cluster.map_err(|error| from_master(py, error))?;
-        Ok(Self(Resource::new(process, "Cluster", cluster)))
+        Ok(Self(Resource::new(process, "Cluster", cluster), Sweeper::new(process)))
     }
 
-    /// Fills `product`, an `sgpd._product.Product`, and returns the report.
+    /// Fills `product`, an `sgpd._product.Product`, and returns the notices and, if asked, the report.
     fn multiply<'py>(
         &self,
-        a: Operand,
-        b: Operand,
+        a: &Bound<'py, PyAny>,
+        b: &Bound<'py, PyAny>,
         options: &Bound<'py, PyAny>,
         product: &Bound<'py, PyAny>,
-    ) -> PyResult<Bound<'py, PyAny>> {
+        with_report: bool,
+    ) -> PyResult<(Vec<String>, Option<Bound<'py, PyAny>>)> {
         let (py, process, cluster) = (product.py(), self.0.process, self.0.get()?);
         let options = read_options(options)?;
-        let (a, b) = (a.into_source(process)?, b.into_source(process)?);
+        let _running = self.1.query();
+        let (a, b) = (operand(a, process)?, operand(b, process)?);
         let (sender, mut events) = mpsc::channel();
         let _job = process.spawn(async move {
-            let outcome = cluster.multiply_into(a, b, Relay(sender.clone()), &options).await;
+            let outcome = cluster.query_into(a, b, Relay(sender.clone()), &options).await;
             let _ = sender.send(Event::End(Box::new(outcome.map(|(_, report)| report))));
         });
         loop {
@@ -78,10 +82,59 @@ impl Cluster {
                     product.call_method1("write", (at, shape, wide, PyBytes::new(data)))?;
                 }
                 Event::End(outcome) => {
-                    return to_python(py, &outcome.map_err(|error| from_master(py, error))?);
+                    let report = outcome.map_err(|error| from_master(py, error))?;
+                    let full = with_report.then(|| to_python(py, &report)).transpose()?;
+                    return Ok((report.notices, full));
                 }
             }
         }
+    }
+
+    /// Stores `matrix`, or appends it to `earlier`. Returns the handle and the notices.
+    fn store(
+        &self,
+        matrix: Operand,
+        options: &Bound<'_, PyAny>,
+        earlier: Option<&Handle>,
+    ) -> PyResult<(Handle, Vec<String>)> {
+        let (py, process, cluster) = (options.py(), self.0.process, self.0.get()?);
+        let (matrix, earlier) = (matrix.into_source(process)?, earlier.map(|x| x.0.clone()));
+        let options = earlier.iter().fold(read_store_options(options)?, |x, to| x.append_to(to));
+        let attempt = Attempt::new(&self.1, cluster.clone(), earlier);
+        let options = options.journal(attempt.journal());
+        let (outcome, attempt) =
+            process.run(py, async move { (cluster.store(matrix, &options).await, attempt) })?;
+        let (stored, report) = outcome.map_err(|error| from_master(py, error))?;
+        // Nothing could remove the shares later, if the cluster was closed meanwhile.
+        self.0.get()?;
+        attempt.keep();
+        Ok((Handle(stored), report.notices))
+    }
+
+    /// The fields of an `sgpd.StoredStatus`, as JSON.
+    fn stored_status(&self, py: Python<'_>, handle: &Handle) -> PyResult<String> {
+        let (cluster, stored) = (self.0.get()?, handle.0.clone());
+        let status = self.0.process.run(py, async move { cluster.stored_status(&stored).await })?;
+        serde_json::to_string(&status.map_err(|error| from_master(py, error))?).map_err(|_| bug())
+    }
+
+    /// The fields of an `sgpd.Dropped`, as JSON.
+    fn drop_stored(&self, py: Python<'_>, handle: &Handle) -> PyResult<String> {
+        let (cluster, stored) = (self.0.get()?, handle.0.clone());
+        let dropped = self.0.process.run(py, async move { cluster.drop_stored(&stored).await })?;
+        serde_json::to_string(&dropped.map_err(|error| from_master(py, error))?).map_err(|_| bug())
+    }
+
+    /// Starts to remove the shares, and waits for nothing.
+    fn discard(&self, handle: &Handle) {
+        if let Ok(cluster) = self.0.get() {
+            self.1.now(cluster, handle.0.clone());
+        }
+    }
+
+    /// Raises if the cluster is closed, or is another process's.
+    fn check(&self) -> PyResult<()> {
+        self.0.get().map(drop)
     }
 
     /// A JSON list with the fields of each `sgpd.WorkerStatus`.
@@ -92,8 +145,27 @@ impl Cluster {
         Ok(all.iter().map(describe).collect::<Value>().to_string())
     }
 
-    fn close(&self) {
-        self.0.take();
+    /// Removes the `unsaved` shares too. Returns what [`Sweeper::finish`] does.
+    fn close(
+        &self,
+        py: Python<'_>,
+        unsaved: Vec<Py<Handle>>,
+    ) -> PyResult<Option<BTreeSet<String>>> {
+        let Some(cluster) = self.0.take() else { return Ok(Some(BTreeSet::new())) };
+        for handle in unsaved {
+            self.1.after_queries(cluster.clone(), handle.get().0.clone());
+        }
+        if self.1.is_idle() {
+            return Ok(Some(BTreeSet::new()));
+        }
+        self.0.process.run(py, self.1.clone().finish())
+    }
+}
+
+fn operand(value: &Bound<'_, PyAny>, process: &'static Process) -> PyResult<sgpd_master::Operand> {
+    match value.cast::<Handle>() {
+        Ok(handle) => Ok((&handle.get().0).into()),
+        Err(_) => Ok(value.extract::<Operand>()?.into_source(process)?.into()),
     }
 }
 

@@ -5,11 +5,13 @@
 
 mod cluster;
 mod error;
+mod handle;
 mod operand;
 mod options;
 mod plan;
 mod process;
 mod sink;
+mod sweeper;
 mod worker;
 
 use pyo3::prelude::*;
@@ -23,6 +25,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         cluster::Cluster,
+        handle::Handle,
         plan::{least_workers, load_plan, make_plan, save_plan},
         process::prepare_exit,
         worker::Worker,

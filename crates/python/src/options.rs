@@ -4,13 +4,16 @@ use std::{fmt::Display, str::FromStr, time::Duration};
 
 use pyo3::{prelude::*, pybacked::PyBackedBytes};
 use sgpd_core::plan::load;
-use sgpd_master::{Align, DegreeTable, Family, Options, Precision, Split};
+use sgpd_master::{
+    Align, DegreeTable, Family, Options, Precision, Side, Split, StoreOptions, StoredSide,
+};
 
 use crate::error::invalid;
 
 /// What steers the planner.
 pub struct Coding {
     pub colluding: usize,
+    pub public: Option<Side>,
     pub stragglers: Option<usize>,
     pub split: Option<Split>,
     pub family: Family,
@@ -23,8 +26,10 @@ pub struct Coding {
 impl Coding {
     pub fn read(options: &Bound<'_, PyAny>) -> PyResult<Self> {
         let plan: Option<PyBackedBytes> = options.get_item("plan")?.extract()?;
+        let public: Option<String> = options.get_item("public")?.extract()?;
         Ok(Self {
             colluding: options.get_item("colluding")?.extract()?,
+            public: public.map(|side| if side == "a" { Side::A } else { Side::B }),
             stragglers: options.get_item("stragglers")?.extract()?,
             split: parse(options.get_item("split")?.extract()?)?,
             family: parse(options.get_item("code")?.extract()?)?.unwrap_or(Family::Auto),
@@ -40,6 +45,7 @@ pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
     let coding = Coding::read(options)?;
     Ok(Options::default()
         .colluding(coding.colluding)
+        .public(coding.public)
         .stragglers(coding.stragglers)
         .split(coding.split)
         .code(coding.family)
@@ -53,6 +59,14 @@ pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
         .align(parse::<Align>(options.get_item("align")?.extract()?)?)
         .timeout(options.get_item("timeout")?.extract::<Option<f64>>()?.map(duration))
         .max_memory(options.get_item("max_memory")?.extract::<Option<u64>>()?))
+}
+
+pub fn read_store_options(options: &Bound<'_, PyAny>) -> PyResult<StoreOptions> {
+    Ok(StoreOptions::new(read_options(options)?)
+        .side(parse::<StoredSide>(options.get_item("side")?.extract()?)?)
+        .public(options.get_item("is_public")?.extract()?)
+        .transpose(options.get_item("transpose")?.extract()?)
+        .query_size(options.get_item("query_size")?.extract::<Option<usize>>()?))
 }
 
 pub fn parse<T: FromStr<Err: Display>>(text: Option<String>) -> PyResult<Option<T>> {

@@ -51,13 +51,14 @@ pub fn save_plan(json: &[u8]) -> PyResult<Vec<u8>> {
 }
 
 fn least(coding: &Coding) -> Result<usize, PlanError> {
-    let Coding { colluding, stragglers, split, family, .. } = *coding;
-    plan::least_workers(colluding, stragglers, split, family, coding.table.as_ref())
+    let Coding { public, colluding, stragglers, split, family, .. } = *coding;
+    plan::least_workers_public(public, colluding, stragglers, split, family, coding.table.as_ref())
 }
 
 fn request(coding: &Coding, shape: Shape, workers: usize) -> Request {
     Request::new(shape, workers)
         .colluding(coding.colluding)
+        .public(coding.public)
         .stragglers(coding.stragglers)
         .split(coding.split)
         .family(coding.family)
@@ -78,6 +79,7 @@ fn quickest(
     let (mut fields, time) = (describe(plan.code().table(), Some(shape)), plan.estimate());
     fields["workers"] = json!(plan.code().workers());
     fields["stragglers"] = json!(plan.stragglers());
+    fields["smooth"] = json!(plan.smooth());
     fields["notices"] = json!(plan.notices());
     fields["estimated_seconds"] = json!({
         "encode": time.encode, "upload": time.upload, "compute": time.compute,
@@ -100,11 +102,12 @@ fn table_alone(
     }
     let split = coding.split.ok_or("give shape and num_workers, or split")?;
     let stragglers = coding.stragglers.unwrap_or(0);
-    let table = plan::shortest_table(split, coding.colluding, stragglers, coding.family, workers)?;
+    let Coding { public, colluding, family, .. } = *coding;
+    let table = plan::shortest_table_public(public, split, colluding, stragglers, family, workers)?;
     let mut fields = describe(&table, shape);
     let least = table.recovery_threshold() + stragglers;
     if workers.is_none()
-        && let Err(error) = Code::check(table, least)
+        && let Err(error) = Code::check_public(table, least, public)
     {
         fields["notices"] =
             json!([format!("this table cannot run, but num_workers gives one that can: {error}")]);
@@ -121,6 +124,7 @@ fn describe(table: &DegreeTable, shape: Option<Shape>) -> Value {
         "code": table.name(),
         "split": [split.t(), split.s(), split.d()],
         "colluding": table.colluding(),
+        "public": table.public(),
         "recovery_threshold": threshold,
         "exponents": table,
         "communication_load": load,

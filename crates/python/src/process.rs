@@ -18,13 +18,19 @@ use pyo3::{
 };
 use rayon::ThreadPoolBuilder;
 use sgpd_kernel::reset_float_mode;
-use tokio::runtime::{Builder, Runtime};
-use tokio_util::task::AbortOnDropHandle;
+use tokio::{
+    runtime::{Builder, Runtime},
+    time::timeout,
+};
+use tokio_util::task::{AbortOnDropHandle, TaskTracker, task_tracker::TaskTrackerToken};
 
 use crate::error::bug;
 
 /// How often a waiting call looks for Ctrl-C.
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+
+/// How long closing a cluster, or exiting, waits for shares to be removed.
+pub const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Never dropped, so that exit waits for no thread.
 static CURRENT: Mutex<Option<&'static Process>> = Mutex::new(None);
@@ -32,6 +38,7 @@ static CURRENT: Mutex<Option<&'static Process>> = Mutex::new(None);
 pub struct Process {
     id: u32,
     runtime: Runtime,
+    chores: TaskTracker,
     /// Read-locked by threads that are calling into the interpreter.
     exiting: RwLock<bool>,
 }
@@ -48,7 +55,8 @@ impl Process {
             .thread_name("sgpd")
             .enable_all()
             .build()?;
-        let process = Self { id: std::process::id(), runtime, exiting: RwLock::new(false) };
+        let (id, exiting) = (std::process::id(), RwLock::new(false));
+        let process = Self { id, runtime, chores: tracker(), exiting };
         Ok(current.insert(Box::leak(Box::new(process))))
     }
 
@@ -59,6 +67,16 @@ impl Process {
     /// Starts `work`, which is cancelled when the handle is dropped.
     pub fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) -> AbortOnDropHandle<()> {
         AbortOnDropHandle::new(self.runtime.spawn(work))
+    }
+
+    /// Starts `work`, which nothing cancels and exit waits for.
+    pub fn spawn_chore(&self, work: impl Future<Output = ()> + Send + 'static) {
+        self.runtime.spawn(self.chores.track_future(work));
+    }
+
+    /// Counts as a chore while it lives.
+    pub fn chore_token(&self) -> TaskTrackerToken {
+        self.chores.token()
     }
 
     /// Waits for `work` without the GIL. Ctrl-C cancels it.
@@ -112,11 +130,15 @@ pub fn receive<T: Send>(py: Python<'_>, messages: &mut Receiver<T>) -> PyResult<
     }
 }
 
-/// After this, no background thread calls into the interpreter.
+/// Lets the chores finish. After this, no background thread calls into the interpreter.
 #[pyfunction]
 pub fn prepare_exit(py: Python<'_>) {
     let current = lock(&CURRENT).filter(|process| process.is_this_one());
     if let Some(process) = current {
+        if !process.chores.is_empty() {
+            // Ctrl-C ends the wait, and exit goes on.
+            let _ = process.run(py, async { timeout(PATIENCE, process.chores.wait()).await });
+        }
         py.detach(|| *process.exiting.write().unwrap_or_else(PoisonError::into_inner) = true);
     }
 }
@@ -165,6 +187,13 @@ impl<T> Drop for Resource<T> {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// One whose `wait` returns whenever it is empty.
+pub fn tracker() -> TaskTracker {
+    let tracker = TaskTracker::new();
+    tracker.close();
+    tracker
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

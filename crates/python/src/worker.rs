@@ -56,5 +56,7 @@ fn read_settings(settings: &Bound<'_, PyAny>) -> PyResult<Builder> {
     let builder = maybe(builder, Builder::max_memory, get("max_memory")?.extract()?);
     let builder = maybe::<PathBuf>(builder, Builder::tls_dir, get("tls_dir")?.extract()?);
     let builder = maybe::<String>(builder, Builder::metrics, get("metrics")?.extract()?);
+    let builder = maybe(builder, Builder::store_dir, get("store_dir")?.extract()?);
+    let builder = maybe(builder, Builder::max_stored, get("max_stored")?.extract()?);
     Ok(maybe(builder, Builder::dump_shares, get("dump_shares")?.extract()?))
 }

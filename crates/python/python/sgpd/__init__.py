@@ -5,6 +5,7 @@
 array([12, 34])
 
 `Cluster` keeps its connections between products, and `Worker` serves one from this process.
+`Cluster.store` leaves a matrix on the workers, to multiply by it many times.
 """
 
 import atexit as _atexit
@@ -12,19 +13,24 @@ import atexit as _atexit
 from . import _native
 from ._cluster import Cluster, WorkerStatus
 from ._errors import ClusterError, SgpdWarning
+from ._lease import prepare_exit as _prepare_exit
 from ._matmul import matmul, matmul_with_report
 from ._plan import Plan
 from ._planner import plan
 from ._report import Report, Seconds
+from ._stored import Dropped, Stored, StoredStatus
 from ._worker import Worker
 
 __all__ = [
     "Cluster",
     "ClusterError",
+    "Dropped",
     "Plan",
     "Report",
     "Seconds",
     "SgpdWarning",
+    "Stored",
+    "StoredStatus",
     "Worker",
     "WorkerStatus",
     "matmul",
@@ -38,4 +44,4 @@ __version__: str = _native.VERSION
 for _name in __all__:
     globals()[_name].__module__ = __name__
 
-_atexit.register(_native.prepare_exit)
+_atexit.register(_prepare_exit)

@@ -3,23 +3,28 @@
 import codecs
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, TypeAlias, Unpack, cast
 
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _native, _values
 from ._arrays import Array, operands
 from ._errors import warn
 from ._floats import standard_floats
+from ._lease import Lease, end_leases
 from ._logging import start_logging
-from ._options import Options, check_options
+from ._options import CommonOptions, Options, check_options
 from ._product import Product
+from ._query import store_options, stored_operand
 from ._report import Report
+from ._stored import Stored
 from ._values import Duration, StrPath, count, duration, flag, optional, path, text, wrong_type
+
+Factor: TypeAlias = ArrayLike | Stored
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,16 +102,59 @@ class Cluster:
         )
         return cluster
 
-    def matmul(self, a: ArrayLike, b: ArrayLike, **options: Unpack[Options]) -> Array:
+    @standard_floats
+    def matmul(self, a: Factor, b: Factor, **options: Unpack[Options]) -> Array:
         """The verified product of `a` and `b`. See `sgpd.matmul` for the options."""
-        return self.matmul_with_report(a, b, **options)[0]
+        return self._multiply(a, b, options, False)[0]
 
     @standard_floats
     def matmul_with_report(
-        self, a: ArrayLike, b: ArrayLike, **options: Unpack[Options]
+        self, a: Factor, b: Factor, **options: Unpack[Options]
     ) -> tuple[Array, Report]:
         """The same product, and the account of the run."""
-        return self._multiply(a, b, check_options(options))
+        return cast(tuple[Array, Report], self._multiply(a, b, options, True))
+
+    @standard_floats
+    def store(
+        self,
+        matrix: ArrayLike,
+        *,
+        public: bool = False,
+        side: Literal["left", "right"] = "right",
+        transpose: bool = False,
+        query_size: int | None = None,
+        **options: Unpack[CommonOptions],
+    ) -> Stored:
+        """Puts shares of `matrix` on the workers, to multiply by it many times.
+
+        It waits for every worker, up to `stall_timeout`. If it fails or is interrupted, what it
+        has sent is removed.
+
+        Args:
+            public: The matrix is no secret, so fewer workers suffice. Queries stay secret.
+            side: "right" serves `x @ stored`, and "left" serves `stored @ x`.
+            transpose: Stores the matrix's transpose.
+            query_size: For the planner: the rows of a usual query, or on the left its columns.
+            options: Those of `sgpd.matmul`. The code, the precision and the modulus then hold for
+                every query; `timeout` and `max_memory` limit this call alone.
+
+        Warns:
+            SgpdWarning: The workers have no certificates of their own, so one that lies about who
+                it is could read the others' shares.
+        """
+        checked = store_options(options, public, side, transpose, query_size)
+        handle, notices = self._native.store(stored_operand(matrix, checked), checked, None)
+        stored = Stored._of(Lease(self._native, handle))
+        warn(notices)
+        return stored
+
+    @standard_floats
+    def open(self, path: StrPath) -> Stored:
+        """The matrix that `Stored.save` or the command line's `store` wrote a handle for.
+
+        Its holders are found among this cluster's workers, whatever their order and addresses.
+        """
+        return Stored._of(Lease.open(self._native, _values.path("path", path)))
 
     def status(self) -> list[WorkerStatus]:
         """Asks every worker who it is. One that is silent for `connect_timeout` is unreachable."""
@@ -117,8 +165,14 @@ class Cluster:
         return [WorkerStatus(**fields) for fields in workers]
 
     def close(self) -> None:
-        """Hangs up, and stops embedded workers. Products that are running finish first."""
-        self._native.close()
+        """Hangs up, and stops embedded workers. Products that are running finish first.
+
+        Stored shares that were never saved are removed, for which it waits up to ten seconds.
+        """
+        unreached = self._native.close(end_leases(self._native))
+        if unreached is None or unreached:
+            workers = ", ".join(sorted(unreached or ["workers that are slow to answer"]))
+            warn([f"shares of a matrix that was never saved may be left on {workers}"])
 
     def __enter__(self) -> Self:
         return self
@@ -133,11 +187,21 @@ class Cluster:
         raise TypeError("a Cluster cannot be pickled; pass its addresses, and connect again there")
 
     def _multiply(
-        self, a: ArrayLike, b: ArrayLike, options: dict[str, Any]
-    ) -> tuple[Array, Report]:
+        self, a: Factor, b: Factor, given: Mapping[str, object], with_report: bool
+    ) -> tuple[Array, Report | None]:
+        if isinstance(a, Stored):
+            return a._multiply(b, True, given, with_report, self._native)
+        if isinstance(b, Stored):
+            return b._multiply(a, False, given, with_report, self._native)
+        return self._multiply_arrays(a, b, check_options(given), with_report)
+
+    def _multiply_arrays(
+        self, a: ArrayLike, b: ArrayLike, options: dict[str, Any], with_report: bool
+    ) -> tuple[Array, Report | None]:
         (left, right, modulus), product = operands(a, b, options), Product()
-        report = self._native.multiply(left, right, options | {"modulus": modulus}, product)
-        warn(report.notices)
+        options = options | {"modulus": modulus}
+        notices, report = self._native.multiply(left, right, options, product, with_report)
+        warn(notices)
         return product.finish(), report
 
 

@@ -7,7 +7,14 @@ from collections.abc import Iterable
 from ._report import Report
 
 # The other notices describe the plan, and stay in the report.
-_SERIOUS = ("secrecy is off", "the error bound is over", "doubtful", "multiplied by position")
+_SERIOUS = (
+    "secrecy is off",
+    "the error bound is over",
+    "doubtful",
+    "multiplied by position",
+    "merely state who they are",
+    "may be left on",
+)
 
 
 class ClusterError(RuntimeError):
@@ -24,7 +31,7 @@ class ClusterError(RuntimeError):
 
 
 class SgpdWarning(UserWarning):
-    """Secrecy is off, or the result may not be what was meant. The message says why."""
+    """Secrecy is weak, shares are left behind, or the result may not be what was meant."""
 
 
 def warn(notices: Iterable[str]) -> None:

@@ -1,16 +1,15 @@
 """One product, on a cluster that lasts as long as the call."""
 
 from collections.abc import Iterable
-from typing import Any, Unpack
-
-from numpy.typing import ArrayLike
+from typing import Any, Unpack, cast
 
 from . import _native
 from ._arrays import Array
-from ._cluster import Cluster
+from ._cluster import Cluster, Factor
 from ._floats import standard_floats
 from ._options import Options, check_options
 from ._report import Report
+from ._stored import Stored
 from ._values import Duration, StrPath
 
 _TIMEOUTS = ("connect_timeout", "stall_timeout")
@@ -30,7 +29,8 @@ class Keywords(Options, total=False):
     stall_timeout: Duration
 
 
-def matmul(a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]) -> Array:
+@standard_floats
+def matmul(a: Factor, b: Factor, **keywords: Unpack[Keywords]) -> Array:
     """The verified product of `a` and `b`, computed by workers that learn neither.
 
     Shapes follow `numpy.matmul` for one and two dimensions. Integers are exact: the result is
@@ -41,12 +41,14 @@ def matmul(a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]) -> Array:
     "512MiB".
 
     Args:
-        a, b: Vectors or matrices of bools, integers or floats.
+        a, b: Vectors or matrices of bools, integers or floats. One may be a `Stored` matrix,
+            which brings its cluster, its code and its `colluding`.
         workers, workers_file: The cluster. These, `tls_dir`, `insecure`,
             `allow_shared_certificate`, `connect_timeout` and `stall_timeout` go to `Cluster`.
         local: How many workers to start inside this process, where they add no privacy. Without a
             cluster, the default is as many as the other options need.
         colluding: How many workers may pool what they see. The default is 1; 0 turns secrecy off.
+        public: "a" or "b": that operand is no secret. It gets no masks, so fewer workers suffice.
         stragglers: How many workers may be slow or dead. The default is 1 if there is one to
             spare, and 0 with `split` or `plan`.
         split: (t, s, d), to cut A into t×s blocks and B into s×d.
@@ -71,15 +73,22 @@ def matmul(a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]) -> Array:
         SgpdWarning: Secrecy is off, entries are doubtful, the error bound is over 1% of the
             largest entry, or labels that differ were multiplied by position.
     """
-    return matmul_with_report(a, b, **keywords)[0]
+    return _multiply(a, b, dict(keywords), False)[0]
 
 
 @standard_floats
-def matmul_with_report(
-    a: ArrayLike, b: ArrayLike, **keywords: Unpack[Keywords]
-) -> tuple[Array, Report]:
+def matmul_with_report(a: Factor, b: Factor, **keywords: Unpack[Keywords]) -> tuple[Array, Report]:
     """The product that `matmul` gives, and the account of the run."""
-    rest: dict[str, Any] = dict(keywords)
+    return cast(tuple[Array, Report], _multiply(a, b, dict(keywords), True))
+
+
+def _multiply(
+    a: Factor, b: Factor, rest: dict[str, Any], with_report: bool
+) -> tuple[Array, Report | None]:
+    if isinstance(a, Stored):
+        return a._multiply(b, True, _without_cluster(rest), with_report)
+    if isinstance(b, Stored):
+        return b._multiply(a, False, _without_cluster(rest), with_report)
     local = rest.pop("local", None)
     timeouts = {name: rest.pop(name) for name in _TIMEOUTS if name in rest}
     network = {name: rest.pop(name) for name in _NETWORK if name in rest}
@@ -94,4 +103,11 @@ def matmul_with_report(
         workers = _native.least_workers(options) if local is None else local
         cluster = Cluster.local(workers, **timeouts)
     with cluster:
-        return cluster._multiply(a, b, options)
+        return cluster._multiply_arrays(a, b, options, with_report)
+
+
+def _without_cluster(keywords: dict[str, Any]) -> dict[str, Any]:
+    for name in ("local", *_NETWORK, *_TIMEOUTS):
+        if keywords.pop(name, None):
+            raise ValueError(f"a stored matrix brings its cluster; leave out {name}")
+    return keywords

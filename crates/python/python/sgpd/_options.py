@@ -11,8 +11,8 @@ from ._values import Duration, Size, StrPath
 Precision: TypeAlias = Literal["single", "double", "extended"]
 
 
-class Options(TypedDict, total=False):
-    """See `sgpd.matmul`."""
+class CommonOptions(TypedDict, total=False):
+    """Those that storing a matrix takes too."""
 
     colluding: int
     stragglers: int | None
@@ -21,13 +21,19 @@ class Options(TypedDict, total=False):
     plan: Plan | StrPath | None
     precision: Precision | None
     modulus: int | None
-    transpose_a: bool
-    transpose_b: bool
     align: Literal["names", "position"] | None
     timeout: Duration | None
     max_memory: Size | None
     link_speed: float | str | None
     worker_speed: float | None
+
+
+class Options(CommonOptions, total=False):
+    """See `sgpd.matmul`."""
+
+    public: Literal["a", "b"] | None
+    transpose_a: bool
+    transpose_b: bool
 
 
 def check_options(given: Mapping[str, object]) -> dict[str, Any]:
@@ -72,6 +78,14 @@ def _align(name: str, value: object) -> str:
     return word
 
 
+def _public(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise _values.wrong_type(name, '"a" or "b"', value)
+    if (side := value.lower()) not in ("a", "b"):
+        raise ValueError(f'{name} must be "a" for the left operand, or "b" for the right one')
+    return side
+
+
 def _worker_speed(name: str, value: object) -> float:
     return _values.rate(name, value) * 1e9
 
@@ -85,6 +99,7 @@ _DEFAULTS: dict[str, Any] = {
 
 _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     "colluding": _values.count,
+    "public": _public,
     "stragglers": _values.count,
     "split": _split,
     "code": _values.text,

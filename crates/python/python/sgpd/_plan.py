@@ -22,6 +22,8 @@ class Plan:
     """How many workers together learn nothing."""
     recovery_threshold: int
     """How many answers decode."""
+    public: str | None = None
+    """The operand that gets no masks, if one does not: "a" or "b"."""
     exponents: dict[str, Any] = field(repr=False)
     """The degree table: `a`, `b`, `masks_a`, `masks_b`, `period` and `decoding`."""
     communication_load: int | None = None
@@ -32,6 +34,8 @@ class Plan:
     """Given a shape and a cluster, the stragglers that were planned for."""
     estimated_seconds: dict[str, float] | None = None
     """Given a shape and a cluster: each phase, their `total`, and `local` for no workers at all."""
+    smooth: bool | None = None
+    """Given a shape and a cluster, whether the product would run on the smooth moduli."""
     notices: list[str] = field(default_factory=list)
     """What the user should know about this plan."""
 
@@ -53,6 +57,7 @@ class Plan:
             ("split", ",".join(map(str, self.split))),
             ("colluding", self.colluding),
             ("recovery threshold", self.recovery_threshold),
+            ("public", self.public),
             ("workers", self.workers),
             ("stragglers", self.stragglers),
             ("communication load", load and f"{load} field elements for each prime"),

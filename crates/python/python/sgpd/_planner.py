@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Literal
 
 from . import _native
 from ._floats import standard_floats
@@ -16,6 +17,7 @@ def plan(
     shape: Sequence[int] | None = None,
     num_workers: int | None = None,
     colluding: int = 1,
+    public: Literal["a", "b"] | None = None,
     stragglers: int | None = None,
     split: Sequence[int] | str | None = None,
     code: str = "auto",
@@ -41,6 +43,7 @@ def plan(
     options = check_options(
         {
             "colluding": colluding,
+            "public": public,
             "stragglers": stragglers,
             "split": split,
             "code": code,

@@ -29,6 +29,8 @@ class Worker:
         listen: "HOST:PORT". Port 0 picks one, which `address` then shows.
         threads: Threads that compute. The default is one for each core.
         max_memory: Memory for all jobs together. The default is 3/4 of the machine's.
+        store_dir: Keeps stored shares in this folder, across restarts. By default, in memory.
+        max_stored: The most that stored shares may take.
         kernel: "auto", "ifma", "avx512", "portable" or "reference".
         tls_dir: Requires mutual TLS, with the credentials in this folder.
         insecure: Allows plain text beyond loopback.
@@ -53,6 +55,8 @@ class Worker:
         *,
         threads: int | None = None,
         max_memory: Size | None = None,
+        store_dir: StrPath | None = None,
+        max_stored: Size | None = None,
         kernel: str = "auto",
         tls_dir: StrPath | None = None,
         insecure: bool = False,
@@ -69,6 +73,8 @@ class Worker:
             "listen": text("listen", listen),
             "threads": optional(count, "threads", threads),
             "max_memory": optional(size, "max_memory", max_memory),
+            "store_dir": optional(path, "store_dir", store_dir),
+            "max_stored": optional(size, "max_stored", max_stored),
             "kernel": text("kernel", kernel),
             "tls_dir": optional(path, "tls_dir", tls_dir),
             "insecure": flag("insecure", insecure),

@@ -1,0 +1,76 @@
+"""The operands and options of the calls that concern a stored matrix."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from . import _native
+from ._arrays import _INTERPRETER_BYTES, Operand, _operand
+from ._foreign import Plain, unwrap
+from ._labels import _placed
+from ._options import check_options
+from ._values import count, flag, optional, text
+
+
+def store_options(
+    given: Mapping[str, object],
+    public: object,
+    side: object,
+    transpose: object,
+    query_size: object,
+) -> dict[str, Any]:
+    """Every option of a store, in the form that the native module reads."""
+    for name in ("transpose_a", "transpose_b"):
+        if name in given:
+            raise TypeError(f"{name} is for a product; transpose=True stores the transpose")
+    if (rows := optional(count, "query_size", query_size)) == 0:
+        raise ValueError("query_size must be 1 or more")
+    return check_options(given) | {
+        "is_public": flag("public", public),
+        "side": text("side", side).lower(),
+        "transpose": flag("transpose", transpose),
+        "query_size": rows,
+    }
+
+
+def stored_operand(value: object, options: dict[str, Any]) -> Operand:
+    """A matrix to store, with its labels. Its field, if it has one, sets the options' modulus."""
+    plain = unwrap("the matrix", value)
+    options["modulus"] = _modulus("the matrix", plain, options["modulus"])
+    operand = _operand("the matrix", plain.value, options["modulus"])
+    names: list[list[str] | None] = [None, None]
+    inner = int((options["side"] == "left") != options["transpose"] and not operand.vector)
+    for axis, labels in enumerate(plain.labels):
+        # A default index that meets no query says nothing, and may be very long.
+        if axis == inner or type(labels).__name__ != "RangeIndex":
+            names[axis] = _placed(labels, axis)[axis]
+    return replace(operand, names=(names[0], names[1]), held=operand.held + _INTERPRETER_BYTES)
+
+
+def query_operand(
+    value: object, is_a: bool, handle: _native.Handle, options: Mapping[str, Any]
+) -> Operand:
+    """The other side of a product, with the labels that meet the stored matrix's."""
+    name = "A" if is_a else "B"
+    plain = unwrap(name, value)
+    if plain.prime and plain.prime != handle.modulus:
+        raise ValueError(
+            f"{name} is over GF({plain.prime}), and the stored matrix is not; store it with "
+            f"modulus={plain.prime}, or pass numpy.asarray(x) to multiply the entries as integers"
+        )
+    operand = _operand(name, plain.value, handle.modulus)
+    names = operand.names
+    if plain.labels and options["align"] != "position" and handle.has_inner_names:
+        is_columns = not options["transpose_a"] if is_a else options["transpose_b"]
+        axis = int(is_columns and len(plain.labels) == 2)
+        names = _placed(plain.labels[axis], axis)
+    return replace(operand, names=names, held=operand.held + _INTERPRETER_BYTES)
+
+
+def _modulus(name: str, plain: Plain, given: int | None) -> int | None:
+    if plain.prime and given not in (None, plain.prime):
+        raise ValueError(
+            f"{name} is over GF({plain.prime}), but the modulus is {given}; pass "
+            "numpy.asarray(x) to store its entries as integers"
+        )
+    return plain.prime or given
