@@ -5,7 +5,7 @@
 use rand::rngs::ChaCha12Rng;
 use rand::{Rng, SeedableRng};
 
-use crate::{Modulus, vectorized};
+use crate::{Modulus, all_reduced};
 
 /// The words that one stream of the cipher gives.
 pub const SEGMENT_WORDS: usize = 512;
@@ -24,12 +24,8 @@ pub fn expand(seed: &[u8; 32], modulus: Modulus, first_word: usize, out: &mut [u
     let mut rng = ChaCha12Rng::from_seed(*seed);
     for (stream, segment) in (first_word / SEGMENT_WORDS..).zip(out.chunks_mut(SEGMENT_WORDS)) {
         rng.set_stream(stream as u64);
-        rng.fill_bytes(bytemuck::cast_slice_mut(segment));
-        let signs = vectorized(
-            #[inline(always)]
-            || mask(segment, bits, p - 1),
-        );
-        if signs >> 63 == 0 {
+        fill_masked(&mut rng, seed, bits, segment);
+        if all_reduced(modulus, segment) {
             continue;
         }
         // The generator counts in 32-bit words.
@@ -42,13 +38,15 @@ pub fn expand(seed: &[u8; 32], modulus: Modulus, first_word: usize, out: &mut [u
     }
 }
 
-/// Masks the words. The result's top bit is set if any is then above `largest`.
-#[inline(always)]
-fn mask(words: &mut [u64], bits: u64, largest: u64) -> u64 {
-    words.iter_mut().fold(0, |signs, word| {
-        *word = u64::from_le(*word) & bits;
-        signs | largest.wrapping_sub(*word)
-    })
+/// Fills `out` with the masked start of the stream that `rng` is set to.
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+fn fill_masked(rng: &mut ChaCha12Rng, seed: &[u8; 32], bits: u64, out: &mut [u64]) {
+    #[cfg(target_arch = "x86_64")]
+    if let (Some(simd), (batches, [])) = (crate::simd::Avx2::detect(), out.as_chunks_mut()) {
+        return simd.chacha12(seed, rng.get_stream(), bits, batches);
+    }
+    rng.fill_bytes(bytemuck::cast_slice_mut(out));
+    out.iter_mut().for_each(|word| *word = u64::from_le(*word) & bits);
 }
 
 #[cfg(test)]
@@ -99,6 +97,7 @@ mod tests {
         }
     }
 
+    /// Short segments come from the library's cipher, and whole ones may come from ours.
     #[test]
     fn every_part_agrees_with_the_whole() {
         for modulus in [5, (1 << 50) + 1, 2251574567582671] {

@@ -96,6 +96,7 @@ impl Backend {
             Self::EmulatedIfma => Box::new(crate::simd::short::Emulated::<32, 8>),
             #[cfg(test)]
             Self::Scalar => Box::new(crate::simd::short::Emulated::<16, 6>),
+            #[allow(unreachable_patterns)]
             _ => None?,
         };
         Planes::new(modulus, engine)

@@ -97,6 +97,13 @@ impl Scratch {
         usable + LINE
     }
 
+    /// `len`, or up to `most` if that ends a mapped buffer with a huge page. Clearing one costs less
+    /// than the faults of the small pages that it replaces.
+    pub fn rounded_len(len: usize, most: u64) -> usize {
+        let rounded = len.next_multiple_of(HUGE_PAGE / 8);
+        if 8 * len >= MAP_FROM && rounded as u64 <= most { rounded } else { len }
+    }
+
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Words::zeroed(len).map(Self)
     }

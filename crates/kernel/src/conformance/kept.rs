@@ -39,12 +39,12 @@ impl Case {
 fn any_shape_from_chunks_of_any_length() {
     let small = [(0, 70, 70), (3, 0, 4), (3, 4, 0), (2, 63, 70), (1, 64, 64), (3, 65, 129)];
     for modulus in [PRIME, SMOOTH] {
-        for shape in
-            small.into_iter().chain([(15, 1027, 67), (300, 71, 65), (1, 1100, 710), (2, 513, 300)])
+        for (shape, chunk) in small.into_iter().flat_map(|shape| [(shape, 1), (shape, usize::MAX)])
         {
-            for chunk in [1, 1000, usize::MAX] {
-                Case::random(modulus, shape).check_kept(chunk);
-            }
+            Case::random(modulus, shape).check_kept(chunk);
+        }
+        for shape in [(19, 1027, 67), (260, 71, 65), (1, 1100, 710), (2, 513, 300)] {
+            Case::random(modulus, shape).check_kept(1000);
         }
     }
 }

@@ -14,8 +14,8 @@ fn in_planes(adjust: impl Fn(&mut Planes)) -> impl Fn(&mut Plan) {
 
 #[test]
 fn ragged_sizes() {
-    for m in [1, 3, 7, 15] {
-        for k in [1, 2, 17, 128, 129, 257, 512, 513] {
+    for m in [1, 3, 7, 19] {
+        for k in [1, 2, 17, 33, 128, 129, 190, 257, 512, 513] {
             for n in [1, 8, 17, 33] {
                 Case::random(SMOOTH, (m, k, n)).check_backends(&ONE, in_planes(|_| ()));
             }
@@ -66,9 +66,10 @@ fn long_products_in_parts_and_blocks() {
             .check_backends(&THREE, in_planes(|planes| planes.part_side = 1));
     }
     Case::random(SMOOTH, (30, 1100, 300)).check_backends(&THREE, in_planes(|_| ()));
+    Case::random(SMOOTH, (18, 70, 600)).check_backends(&ONE, in_planes(|_| ()));
 }
 
-/// The word whose entry in every plane is about ±q/2, or where Strassen's sums leave it largest.
+/// The word whose entry in the left or the right plane of each factor q is `entry(q)`.
 fn word_of_entries(modulus: Modulus, left: bool, entry: impl Fn(u64) -> u64) -> u64 {
     smooth_factors(modulus).unwrap().into_iter().fold(0, |word, q| {
         let cofactor = modulus.get() / q;
@@ -82,17 +83,20 @@ fn word_of_entries(modulus: Modulus, left: bool, entry: impl Fn(u64) -> u64) -> 
 
 #[test]
 fn the_largest_entries_in_full_panels() {
+    // The largest that splitting gives, and those that Strassen's sums turn into the largest.
     let entries: [fn(u64) -> u64; 4] = [|q| q / 2 - 6, |q| q / 2 + 7, |_| 3277, |q| q - 3277];
     for modulus in SMOOTH_MODULI {
         for x in entries.map(|entry| word_of_entries(modulus, true, entry)) {
             for y in entries.map(|entry| word_of_entries(modulus, false, entry)) {
-                Case::constant(modulus, (2, 1024, 3), x, y).check_backends(&ONE, in_planes(|_| ()));
+                Case::constant(modulus, (17, 1024, 3), x, y)
+                    .check_backends(&ONE, in_planes(|_| ()));
                 // With one quadrant of each filled, Strassen's sums are that quadrant, shrunk.
-                let mut case = Case::constant(modulus, (2, 1024, 64), 0, 0);
-                case.a[1024..1536].fill(x);
-                case.b[..512 * 64].chunks_mut(64).for_each(|row| row[32..].fill(y));
-                case.expected[96..].fill(modulus.mul(modulus.mul(x, y), 512));
-                case.check_backends(&ONE, in_planes(|planes| planes.cutoff = 0));
+                let mut case = Case::constant(modulus, (32, 512, 64), 0, 0);
+                case.a[16 * 512..].chunks_mut(512).for_each(|row| row[..256].fill(x));
+                case.b[..256 * 64].chunks_mut(64).for_each(|row| row[32..].fill(y));
+                let entry = modulus.mul(modulus.mul(x, y), 256);
+                case.expected[16 * 64..].chunks_mut(64).for_each(|row| row[32..].fill(entry));
+                case.check_backends(&ONE, in_planes(|planes| planes.cutoff = 30));
             }
         }
     }

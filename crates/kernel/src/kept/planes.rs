@@ -34,16 +34,16 @@ impl KeptPlanes {
         mut scratch: &mut [i16],
     ) -> Result<(), Error> {
         let (Planes { engine, factors, .. }, leaf) = (&self.planes, self.leaf);
-        let (rows, depth, stride) = (a.rows, leaf.depth, leaf.stride());
+        let (rows, depth, stride) = (a.rows, leaf.depth, leaf.depth.next_multiple_of(leaf.width));
         let (blocks, block_len) = (leaf.cols.div_ceil(COLS), rows * COLS);
-        // The four planes of a left row lie together. The result is in blocks, plane after plane.
-        let [left] = cut(&mut scratch, 4 * rows * stride);
+        // Plane after plane, the left matrix lies in panels and the result in blocks.
+        let [left] = cut(&mut scratch, 4 * leaf.panels * rows * stride);
         let [result] = cut(&mut scratch, 4 * blocks * block_len);
 
-        team.for_each(Chunks(left, stride), 4, WORD * stride, |first, planes| {
-            for (index, to) in (first..).zip(planes.0.chunks_exact_mut(stride)) {
-                let row = a.part(index / 4..index / 4 + 1, 0..a.cols);
-                engine.split_left(&factors[index % 4], row, to, stride);
+        team.for_each(Chunks(left, stride), 1, WORD * stride, |first, left| {
+            for (index, rows, to) in left.groups(first, rows) {
+                let a = a.clipped(rows.start, rows.len(), index % leaf.panels * depth, depth);
+                engine.split_left(&factors[index / leaf.panels], a, to, stride);
             }
         })?;
 
@@ -57,8 +57,8 @@ impl KeptPlanes {
                     for panel in panels.clone() {
                         let at = ((plane * leaf.panels + panel) * leaf.cols + col) * depth;
                         let block = Block {
-                            a: &left[plane * stride + panel * depth..],
-                            a_stride: 4 * stride,
+                            a: &left[(plane * leaf.panels + panel) * rows * stride..],
+                            a_stride: stride,
                             b: &entries[at..][..COLS.min(leaf.cols - col) * depth],
                             c,
                             c_stride: COLS,
@@ -131,5 +131,6 @@ fn work(rows: usize, entries: usize) -> usize {
 /// The words that a product with kept planes allocates, with any engine.
 pub(crate) fn scratch_len(shape: Shape) -> usize {
     let leaf = Leaf::new(shape, 0, MAX_LANES);
-    Scratch::len(shape.rows.min(ROWS) * (leaf.stride() + leaf.cols.next_multiple_of(COLS)))
+    let inner = leaf.panels * leaf.depth.next_multiple_of(MAX_LANES);
+    Scratch::len(shape.rows.min(ROWS) * (inner + leaf.cols.next_multiple_of(COLS)))
 }

@@ -1,6 +1,8 @@
 //! Vector instructions behind safe traits, and the choice among them at run time.
 
 mod array;
+#[cfg(target_arch = "x86_64")]
+mod chacha;
 pub(crate) mod mode;
 pub(crate) mod short;
 #[cfg(target_arch = "x86_64")]

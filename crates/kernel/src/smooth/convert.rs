@@ -80,10 +80,11 @@ fn split<S: Short>(
 /// Sets `to` to a plane's term of the Chinese remainder theorem, or adds that to it.
 #[inline(always)]
 pub(super) fn join(factor: &Factor, plane: &[i16], to: &mut [u64], mode: Mode) {
-    let (modulus, cofactor) = (factor.modulus, factor.cofactor);
-    // An entry is within ±q, so its term is within ±Q.
-    let terms =
-        plane.iter().map(move |&x| modulus.from_signed(i64::from(x).wrapping_mul(cofactor)));
+    let (modulus, q, cofactor) = (factor.modulus, factor.q, factor.cofactor);
+    // An entry is within ±q. Taken into 0..q, it has a term in 0..Q.
+    let terms = plane
+        .iter()
+        .map(move |&x| u64::from(x.wrapping_add(q & (x >> 15)) as u16).wrapping_mul(cofactor));
     match mode {
         Mode::Overwrite => to.iter_mut().zip(terms).for_each(|(to, term)| *to = term),
         Mode::Add => to.iter_mut().zip(terms).for_each(|(to, term)| *to = modulus.add(*to, term)),

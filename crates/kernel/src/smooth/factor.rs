@@ -34,8 +34,8 @@ const _: () = {
 pub(crate) struct Factor {
     pub modulus: Modulus,
     /// Q/q.
-    pub cofactor: i64,
-    q: i16,
+    pub cofactor: u64,
+    pub q: i16,
     /// 1/q modulo R.
     inverse: i16,
     /// 2^27/q, rounded.
@@ -76,7 +76,7 @@ impl Factor {
         assert!(LEAST <= q && q <= MOST);
         Self {
             modulus,
-            cofactor,
+            cofactor: cofactor as u64,
             q: q as i16,
             // The odd numbers modulo R are a group of order R/2.
             inverse: power(q, (1 << 15) - 1, 1 << 16) as i16,

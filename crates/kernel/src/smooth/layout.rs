@@ -7,7 +7,7 @@
 use crate::Shape;
 
 /// The most terms in a panel.
-const MAX_DEPTH: usize = 512;
+pub(super) const MAX_DEPTH: usize = 512;
 /// The most entries of strips that are to stay in the second-level cache.
 pub(super) const BLOCK: usize = 128 * MAX_DEPTH;
 /// The multiply-adds in a plane that make one unit of a team's work.

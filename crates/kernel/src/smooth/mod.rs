@@ -9,6 +9,8 @@ mod engine;
 mod factor;
 mod layout;
 mod moduli;
+#[cfg(target_arch = "x86_64")]
+mod paired;
 mod product;
 mod strassen;
 mod sums;

@@ -54,6 +54,7 @@ impl Planes {
         if shortest < self.least_side {
             return None;
         }
+        let allowed = whole.scratch_allowed();
         let longest = self.part_side.max(4 * shortest);
         let even = |side: usize| side.div_ceil(side.div_ceil(longest));
         let shape = Shape::new(even(whole.rows), even(whole.inner), even(whole.cols));
@@ -73,7 +74,11 @@ impl Planes {
                 let entries = planes + schedule.scratch_len(team.threads);
                 Parts { shape, schedule, scratch_len: Scratch::len(entries.div_ceil(4)) }
             })
-            .find(|parts| parts.scratch_len as u64 <= whole.scratch_allowed())
+            .find(|parts| parts.scratch_len as u64 <= allowed)
+            .map(|parts| Parts {
+                scratch_len: Scratch::rounded_len(parts.scratch_len, allowed),
+                ..parts
+            })
     }
 
     /// Six times the multiply-adds of the padded product. An addition has the weight at which a

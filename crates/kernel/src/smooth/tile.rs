@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::factor::{Factor, RUN};
+use super::factor::{Factor, Lanes, RUN};
 use crate::simd::short::Short;
 use crate::view::Mode;
 
@@ -26,6 +26,13 @@ pub(crate) struct Block<'a> {
 #[inline(always)]
 pub(super) fn sweep<S: Short>(s: S, factor: &Factor, mut block: Block) {
     let mut row = 0;
+    #[cfg(target_arch = "x86_64")]
+    if let Some(s) = s.paired() {
+        row += s.run(
+            #[inline(always)]
+            || super::paired::sweep(s, factor, &mut block),
+        );
+    }
     while row < block.rows {
         // Memory limits thin tiles, and is faster in several streams. So they take several strips.
         row += match (block.rows - row).min(S::ROWS) {
@@ -53,10 +60,8 @@ fn band<S: Short, const ROWS: usize, const STRIPS: usize>(
             let (pairs, strip_len) = (depth / 2, depth * S::LANES);
             let mut rows = [&[][..]; ROWS];
             for (i, row) in rows.iter_mut().enumerate() {
-                *row = &block.a[(first + i) * block.a_stride..].as_chunks().0[..pairs];
+                *row = &block.a[(first + i) * block.a_stride..][..depth];
             }
-            // Each fold takes 2^15 away.
-            let start = s.open((((depth - 1) / RUN) << 15) as i32);
             let (add, count) = (block.mode == Mode::Add, block.b.len() / strip_len);
             let (c, step) = (&mut block.c[first * stride..], count.div_ceil(STRIPS));
             for tile in 0..step {
@@ -65,7 +70,7 @@ fn band<S: Short, const ROWS: usize, const STRIPS: usize>(
                 for j in (1..STRIPS).filter(|j| tile + j * step < count) {
                     strips[j] = &block.b[(tile + j * step) * strip_len..][..strip_len];
                 }
-                let mut sums = [[[start; 2]; ROWS]; STRIPS];
+                let mut sums = [[[start(s, depth); 2]; ROWS]; STRIPS];
                 let mut pair = 0;
                 loop {
                     let end = pairs.min(pair + RUN / 2);
@@ -78,18 +83,9 @@ fn band<S: Short, const ROWS: usize, const STRIPS: usize>(
                         *sum = lanes.fold(*sum);
                     }
                 }
-                // The reductions are long chains. They overlap only if no branch lies between them.
-                let mut results = [[s.splat(0); ROWS]; STRIPS];
-                for (x, &sums) in results.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
-                    *x = lanes.narrow(sums);
-                }
-                for (j, results) in results.into_iter().enumerate() {
+                for (j, sums) in sums.into_iter().enumerate() {
                     if tile + j * step < count {
-                        for (i, x) in results.into_iter().enumerate() {
-                            let to = &mut c[i * stride + (tile + j * step) * S::LANES..];
-                            let x = if add { lanes.add(x, s.load(to)) } else { x };
-                            s.store(to, x);
-                        }
+                        finish(&lanes, sums, &mut c[(tile + j * step) * S::LANES..], stride, add);
                     }
                 }
             }
@@ -98,18 +94,46 @@ fn band<S: Short, const ROWS: usize, const STRIPS: usize>(
     ROWS
 }
 
+/// What a sum of `depth` terms starts from, since each fold takes 2^15 away.
+#[inline(always)]
+pub(super) fn start<S: Short>(s: S, depth: usize) -> S::Sum {
+    s.open((((depth - 1) / RUN) << 15) as i32)
+}
+
+/// Stores a strip's sums in the rows of `c`, or adds them.
+#[inline(always)]
+pub(super) fn finish<S: Short, const ROWS: usize>(
+    lanes: &Lanes<S>,
+    sums: [[S::Sum; 2]; ROWS],
+    c: &mut [i16],
+    stride: usize,
+    add: bool,
+) {
+    // The reductions are long chains. They overlap only if no branch lies between them.
+    let (s, mut results) = (lanes.s, [lanes.s.splat(0); ROWS]);
+    for (x, sums) in results.iter_mut().zip(sums) {
+        *x = lanes.narrow(sums);
+    }
+    for (i, x) in results.into_iter().enumerate() {
+        let to = &mut c[i * stride..];
+        let x = if add { lanes.add(x, s.load(to)) } else { x };
+        s.store(to, x);
+    }
+}
+
 /// Adds a run of pairs of terms.
 #[inline(always)]
-fn run<S: Short, const ROWS: usize, const STRIPS: usize>(
+pub(super) fn run<S: Short, const ROWS: usize, const STRIPS: usize>(
     s: S,
     sums: &mut [[[S::Sum; 2]; ROWS]; STRIPS],
-    mut rows: [&[[i16; 2]]; ROWS],
+    entries: [&[i16]; ROWS],
     strips: [&[i16]; STRIPS],
     pairs: Range<usize>,
 ) {
     let len = pairs.len();
-    for row in &mut rows {
-        *row = &row[pairs.start..][..len];
+    let mut rows = [&[][..]; ROWS];
+    for (row, entries) in rows.iter_mut().zip(entries) {
+        *row = &entries.as_chunks().0[pairs.start..][..len];
     }
     let mut vectors = [&[][..]; STRIPS];
     for (vectors, strip) in vectors.iter_mut().zip(strips) {

@@ -5,6 +5,8 @@ mod emulated;
 #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
 mod neon;
 #[cfg(target_arch = "x86_64")]
+pub(crate) mod paired;
+#[cfg(target_arch = "x86_64")]
 mod x86;
 
 #[cfg(test)]
@@ -64,6 +66,13 @@ pub(crate) trait Short: Copy + Send + Sync + 'static {
     fn madd(self, sum: Self::Sum, x: Self::Vector, y: Self::Vector) -> Self::Sum;
     /// The sums, each in its pair.
     fn close(self, sum: Self::Sum) -> Self::Vector;
+
+    /// AVX2 without VNNI, in which Winograd's inner-product trick pays, returns itself.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn paired(self) -> Option<super::Avx2> {
+        None
+    }
 
     #[inline(always)]
     fn splat(self, x: i16) -> Self::Vector {

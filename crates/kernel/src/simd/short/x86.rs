@@ -9,18 +9,15 @@ use crate::simd::{Avx2, Avx2Vnni, Avx512, Avx512Vnni};
 
 /// Single instructions whose intrinsics the compiler spoils. It splits VNNI's in two, and widens
 /// the constant of a high product only to narrow it again inside the loop.
-macro_rules! instructions {
-    ($($name:ident($($arg:ident),+): $type:ty, $class:ident, $feature:literal => $text:literal;)+) => {
-        $(instructions!(@ $name($($arg),+): $type, $class, $feature => $text);)+
-    };
-    (@ $name:ident($first:ident $(, $arg:ident)+): $type:ty, $class:ident, $feature:literal => $text:literal) => {
+macro_rules! instruction {
+    ($name:ident($first:ident, $($arg:ident),+): $type:ty, $class:ident, $feature:tt, $text:tt) => {
         #[inline]
         #[target_feature(enable = $feature)]
-        fn $name(mut $first: $type $(, $arg: $type)+) -> $type {
+        fn $name(mut $first: $type, $($arg: $type),+) -> $type {
             // SAFETY: the function's feature has the instruction, which touches only its operands.
             unsafe {
                 asm!(
-                    $text, inout($class) $first $(, in($class) $arg)+,
+                    $text, inout($class) $first, $(in($class) $arg,)+
                     options(pure, nomem, nostack, preserves_flags),
                 );
             }
@@ -29,12 +26,10 @@ macro_rules! instructions {
     };
 }
 
-instructions! {
-    mul_high_256(x, y): __m256i, ymm_reg, "avx2" => "vpmulhw {0}, {0}, {1}";
-    mul_high_512(x, y): __m512i, zmm_reg, "avx512bw" => "vpmulhw {0}, {0}, {1}";
-    vnni_256(sum, x, y): __m256i, ymm_reg, "avxvnni" => "{{vex}} vpdpwssd {0}, {1}, {2}";
-    vnni_512(sum, x, y): __m512i, zmm_reg, "avx512vnni" => "vpdpwssd {0}, {1}, {2}";
-}
+instruction!(mul_high_256(x, y): __m256i, ymm_reg, "avx2", "vpmulhw {0}, {0}, {1}");
+instruction!(mul_high_512(x, y): __m512i, zmm_reg, "avx512bw", "vpmulhw {0}, {0}, {1}");
+instruction!(vnni_256(sum, x, y): __m256i, ymm_reg, "avxvnni", "{{vex}} vpdpwssd {0}, {1}, {2}");
+instruction!(vnni_512(sum, x, y): __m512i, zmm_reg, "avx512vnni", "vpdpwssd {0}, {1}, {2}");
 
 macro_rules! operations {
     ($($name:ident($($arg:ident),+) => $body:expr;)+) => {$(
@@ -93,7 +88,7 @@ macro_rules! common_methods {
 }
 
 macro_rules! avx2 {
-    ($name:ident, $rows:literal, $cutoff:literal, |$sum:ident, $x:ident, $y:ident| $madd:expr) => {
+    ($name:ident, $rows:literal, $cutoff:literal, |$sum:ident, $x:ident, $y:ident| $madd:expr $(, $more:item)?) => {
         impl Short for $name {
             type Vector = __m256i;
             type Lanes = [i16; 16];
@@ -102,6 +97,7 @@ macro_rules! avx2 {
             const CUTOFF: usize = $cutoff;
 
             common_methods!(_mm256_set1_epi32, _mm256_loadu_si256, _mm256_storeu_si256);
+            $($more)?
 
             #[inline(always)]
             fn load_halves(self, from: &[u64]) -> [__m256i; 4] {
@@ -148,7 +144,16 @@ macro_rules! avx2 {
     };
 }
 
-avx2!(Avx2, 4, 192, |sum, x, y| _mm256_add_epi32(sum, _mm256_madd_epi16(x, y)));
+avx2!(
+    Avx2,
+    4,
+    192,
+    |sum, x, y| _mm256_add_epi32(sum, _mm256_madd_epi16(x, y)),
+    #[inline(always)]
+    fn paired(self) -> Option<Avx2> {
+        Some(self)
+    }
+);
 avx2!(Avx2Vnni, 6, 256, |sum, x, y| vnni_256(sum, x, y));
 
 macro_rules! avx512 {
