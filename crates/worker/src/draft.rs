@@ -2,7 +2,7 @@
 //!
 //! Everything here blocks. Dropping a draft leaves no trace of it.
 
-use sgpd_kernel::{Kept, KeptBuilder, expand};
+use sgpd_kernel::{KeptBuilder, expand};
 use sgpd_proto::CHUNK_WORDS;
 
 use crate::{
@@ -38,7 +38,11 @@ impl Draft {
         Ok(Self {
             order,
             buffer: Vec::new(),
-            kept: Kept::builder(order.modulus, order.shape.inner, order.shape.cols)?,
+            kept: shared.settings.kernel.keep(
+                order.modulus,
+                order.shape.inner,
+                order.shape.cols,
+            )?,
             file: claim.create_file()?,
             dump: dumps.map(|dumps| dumps.create(dumps.number(), order, Side::B)).transpose()?,
             claim,

@@ -132,7 +132,9 @@ impl Job<'_> {
         // The thread owns the memory, which thus outlasts the kernel even if the job does not.
         let product = call.blocking(move |shared, pace| {
             let share = key.zip(admission.share.as_deref());
-            let load = |(key, share)| shared.store.load(key, order.form(), share, pace.work);
+            let load = |(key, share)| {
+                shared.store.load(shared.settings.kernel, key, order.form(), share, pace.work)
+            };
             let words = operands.multiply(shared, share.map(load).transpose()?, pace)?;
             Ok(Product { words, _admission: admission })
         });

@@ -104,13 +104,14 @@ impl Store {
     /// query, would never get its share into memory.
     pub fn load<'a>(
         &self,
+        kernel: sgpd_kernel::Kernel,
         key: Key,
         form: Form,
         resident: &'a Resident,
         work: &AtomicU64,
     ) -> Result<&'a Kept, Failure> {
         let read = || {
-            let mut kept = Kept::builder(form.modulus, form.inner, form.cols)?;
+            let mut kept = kernel.keep(form.modulus, form.inner, form.cols)?;
             self.read(key, |found, words| {
                 self.check_open()?;
                 work.fetch_add(1, Relaxed);
