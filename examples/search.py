@@ -6,10 +6,15 @@
 
 The first run downloads the ONNX copy of sentence-transformers/all-MiniLM-L6-v2, about 90 MB.
 The documents in search_corpus.txt are made up.
+
+The master turns texts into vectors and ranks the scores. The workers keep shares of the documents'
+vectors, and see how many documents and queries there are, and when each query comes.
 """
 
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import onnxruntime
@@ -38,24 +43,34 @@ def embed(texts: list[str]) -> NDArray[np.float32]:
 
 
 def main() -> None:
-    """Ranks the documents through a cluster with one straggler, and compares with NumPy."""
+    """Stores the documents once, searches them after a worker is lost, and compares with NumPy."""
     texts = Path(__file__).with_name("search_corpus.txt").read_text("utf-8").splitlines()
     queries, documents = np.split(embed(QUERIES + texts), [len(QUERIES)])
+    # Workers in this process have no certificates, and add no privacy either way.
+    warnings.filterwarnings("ignore", "these workers merely state", sgpd.SgpdWarning)
 
     with ExitStack() as stack:
-        workers = [stack.enter_context(sgpd.Worker()).address for _ in range(5)]
-        straggler = stack.enter_context(sgpd.Worker(delay="1h")).address
-        scores, report = sgpd.matmul_with_report(
-            queries, documents.T, workers=[*workers, straggler], colluding=2, stragglers=1
-        )
+        workers = [stack.enter_context(sgpd.Worker()) for _ in range(6)]
+        addresses = [worker.address for worker in workers]
+        handle = Path(stack.enter_context(TemporaryDirectory()), "index.stored")
+
+        with sgpd.Cluster(addresses) as cluster:
+            index = cluster.store(documents[:-10].T, colluding=2, stragglers=1)
+            index.append(documents[-10:].T)
+            index.save(handle)
+        print(index)
+
+        # From here on the master needs the handle, and none of the documents' vectors.
+        workers[0].close()
+        with sgpd.Cluster(addresses) as cluster:
+            index = cluster.open(handle)
+            scores = np.array([query @ index for query in queries])
+
     top_ten = np.argsort(-scores)[:, :10]
     for query, ranking in zip(QUERIES, top_ten, strict=True):
         print(f"{query:30} {texts[ranking[0]]}")
-    print(report)
-
-    assert report.ignored == [straggler]
     np.testing.assert_array_equal(top_ten, np.argsort(-(queries @ documents.T))[:, :10])
-    print("the top ten match NumPy's for every query, without the straggler")
+    print("the top ten match NumPy's for every query, with one of the six workers gone")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the Python examples, with the .venv and the sgpd-worker that scripts/test.sh leaves behind.
-# The search example downloads a model. Ray runs only where it can be confined to loopback.
+# Two examples download a model. Ray runs only where it can be confined to loopback.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -22,6 +22,10 @@ echo "== ridge"
 
 echo "== search"
 "$python" examples/search.py
+
+# The wheel is a debug build, so only the first block's matrices go to the workers.
+echo "== prompts"
+"$python" examples/prompts.py --matrices 4 --tokens 5
 
 echo "== share picture"
 "$python" scripts/share-picture.py "$scratch/share.png"
