@@ -6,26 +6,48 @@ use std::{
 };
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use tokio::sync::oneshot;
+use sgpd_kernel::{reset_float_mode, with_standard_floats};
+use tokio::{runtime::Handle, sync::oneshot};
 
 use crate::Error;
 
 #[derive(Clone)]
-pub(crate) struct Pool(Arc<ThreadPool>);
+pub(crate) struct Pool {
+    threads: Arc<ThreadPool>,
+    /// Whether work is done on the caller's thread instead.
+    inline: bool,
+}
 
 impl Pool {
     pub fn new() -> Result<Self, Error> {
         let pool = ThreadPoolBuilder::new()
             .thread_name(|n| format!("sgpd-code-{n}"))
             // A thread inherits its parent's floating-point mode, which other libraries change.
-            .start_handler(|_| sgpd_kernel::reset_float_mode())
+            .start_handler(|_| reset_float_mode())
             .build();
         let pool = pool.map_err(|error| Error::system(format!("cannot start threads: {error}")))?;
-        Ok(Self(Arc::new(pool)))
+        Ok(Self { threads: Arc::new(pool), inline: false })
     }
 
     pub fn threads(&self) -> usize {
-        self.0.current_num_threads()
+        self.threads.current_num_threads()
+    }
+
+    /// For work that costs about as much as waking another thread does. It
+    /// must be too small for the core to spread, since it runs outside the pool.
+    pub fn inline(&self) -> Self {
+        Self { threads: self.threads.clone(), inline: true }
+    }
+
+    /// For the chunks of shares. Each takes a fraction of a millisecond, and is best made on the
+    /// core that sends it, where the runtime has as many threads as the pool.
+    pub fn for_chunks(&self) -> Self {
+        let is_wide = Handle::current().metrics().num_workers() >= self.threads();
+        if is_wide { self.inline() } else { self.clone() }
+    }
+
+    pub fn is_inline(&self) -> bool {
+        self.inline
     }
 
     /// Queues `work` at once. It is skipped if the future is dropped before its turn.
@@ -35,14 +57,19 @@ impl Pool {
         F: FnOnce() -> T + Send + 'static,
     {
         let (reply, result) = oneshot::channel();
-        self.0.spawn(move || {
+        let job = move || {
             // A panic that reached rayon would abort the process.
             if !reply.is_closed()
                 && let Ok(value) = catch_unwind(AssertUnwindSafe(work))
             {
                 let _ = reply.send(value);
             }
-        });
+        };
+        if self.inline {
+            with_standard_floats(job)
+        } else {
+            self.threads.spawn(job)
+        }
         async { result.await.map_err(|_| bug()) }
     }
 }

@@ -14,13 +14,12 @@ use std::{
 
 use rand::CryptoRng;
 use sgpd_kernel::{Modulus, SEGMENT_WORDS, combine, expand};
-use sgpd_matrix::Matrix;
 
 use crate::{
     codes::{CheckError, Code, Seeded, Side},
     field::Prime,
     numbers::Scaling,
-    window::Window,
+    window::{Entries, Window},
 };
 
 /// The most words in a chunk.
@@ -54,12 +53,12 @@ impl Encoding {
         prime: Prime,
         side: Side,
         scaling: Arc<Scaling>,
-        window: Matrix,
+        window: impl Entries + 'static,
         origin: (usize, usize),
         cache_bytes: usize,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self, CheckError> {
-        let window = Window { side, scaling, matrix: window, origin };
+        let window = Window { side, scaling, entries: Box::new(window), origin };
         let stripe = Self::stripe_bytes(&code, side, block_sizes(&code, side, window.sizes()));
         Ok(Self {
             seeded: Seeded::new(&code, prime, side)?,

@@ -20,6 +20,8 @@ pub use decode::Product;
 pub use tile::{Audit, Encoder, Probe, Tile};
 // Unstable: the same steps for one operand at a time, which the types above pair up.
 #[doc(hidden)]
+pub use window::Entries;
+#[doc(hidden)]
 pub use {
     encode::Encoding,
     verify::{Check, SavedWitness, Witness},

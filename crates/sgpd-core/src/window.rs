@@ -7,18 +7,36 @@ use sgpd_matrix::Matrix;
 
 use crate::{codes::Side, numbers::Scaling};
 
-#[derive(Clone, Debug)]
+/// Unstable. A matrix that lends rectangles of itself, and need not be in memory whole.
+pub trait Entries: Send + Sync {
+    /// Rows and columns.
+    fn sizes(&self) -> (usize, usize);
+
+    /// A rectangle that lies inside it. It must be the same every time.
+    fn piece(&self, rows: Range<usize>, cols: Range<usize>) -> Matrix;
+}
+
+impl Entries for Matrix {
+    fn sizes(&self) -> (usize, usize) {
+        (self.rows(), self.cols())
+    }
+
+    fn piece(&self, rows: Range<usize>, cols: Range<usize>) -> Matrix {
+        self.window(rows, cols)
+    }
+}
+
 pub(crate) struct Window {
     pub side: Side,
     pub scaling: Arc<Scaling>,
-    pub matrix: Matrix,
+    pub entries: Box<dyn Entries>,
     /// The first row and column, within the measured operand.
     pub origin: (usize, usize),
 }
 
 impl Window {
     pub fn sizes(&self) -> (usize, usize) {
-        (self.matrix.rows(), self.matrix.cols())
+        self.entries.sizes()
     }
 
     /// Fills `out` with the residues of a rectangle. Whatever lies outside the window is zero.
@@ -29,14 +47,14 @@ impl Window {
         out: &mut [u64],
     ) {
         let stride = cols.len();
-        let rows = rows.start..rows.end.min(self.matrix.rows());
-        let cols = cols.start..cols.end.min(self.matrix.cols());
+        let rows = rows.start..rows.end.min(self.sizes().0);
+        let cols = cols.start..cols.end.min(self.sizes().1);
         let (height, width) = (rows.len(), cols.len());
         if height == 0 || width == 0 {
             return out.fill(0);
         }
         let at = (self.origin.0 + rows.start, self.origin.1 + cols.start);
-        let piece = self.matrix.window(rows, cols);
+        let piece = self.entries.piece(rows, cols);
         self.scaling.lift(self.side, modulus, &piece, at, &mut out[..height * width]);
         out[height * stride..].fill(0);
         if width < stride {

@@ -13,11 +13,14 @@ use super::{
 use crate::{
     Error, Options, Report,
     decide::Standings,
+    pool::Pool,
     workers::{Member, Meter, Place},
 };
 
 pub(super) struct Crew {
     pub site: Arc<Site>,
+    /// Where this job's arithmetic runs.
+    pub pool: Pool,
     pub standings: Standings,
     pub meter: Arc<Meter>,
     /// Every worker that the roster has shown, in the order of first sight.
@@ -32,6 +35,7 @@ impl Crew {
     pub fn new(site: &Arc<Site>, options: &Options) -> Self {
         Self {
             site: site.clone(),
+            pool: site.pool.clone(),
             standings: Standings::default(),
             meter: Arc::default(),
             members: Vec::new(),
@@ -99,8 +103,8 @@ impl Crew {
         phase: Phase,
         work: impl FnOnce() -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        let work = self.site.pool.run(work);
-        self.timed(phase, work).await?
+        let pool = self.pool.clone();
+        self.timed(phase, async { pool.run(work).await }).await?
     }
 
     pub fn spent(&mut self, phase: Phase, time: Duration) {

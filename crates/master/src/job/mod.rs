@@ -5,6 +5,7 @@
 
 mod account;
 mod align;
+mod bands;
 mod crew;
 mod holdings;
 mod inputs;

@@ -38,12 +38,15 @@ pub(super) async fn run<S: Sink + 'static>(
     let started = std::time::Instant::now();
     let mut job = Job::plan(crew, operands, sink.is_resident(), options).await?;
     job.crew.spent(Phase::Plan, started.elapsed());
+    if job.is_small_query() {
+        job.crew.pool = job.crew.pool.inline();
+    }
     let reviews = job.measure().await?;
 
     let Operands { shape: Shape { rows, cols, .. }, turned, dims, arithmetic, .. } = &job.operands;
     let (rows, cols) = if *turned { (*cols, *rows) } else { (*rows, *cols) };
     sink.begin(rows, cols, dims, arithmetic.result()).map_err(Blame::blame)?;
-    let mut writer = Writer::new(job.crew.site.pool.clone(), sink, reviews, *turned);
+    let mut writer = Writer::new(job.crew.pool.clone(), sink, reviews, *turned);
     while let Some(area) = job.tiles.next(|section| job.layouts[section].1.tile) {
         match job.compute(&area).await? {
             Ok(draft) => job.crew.timed(Phase::Write, writer.write(draft)).await?,
@@ -126,6 +129,17 @@ impl<'a> Job<'a> {
 
     fn is_query(&self) -> bool {
         self.planning.is_none()
+    }
+
+    /// Whether every step takes less time than handing it to the pool would.
+    fn is_small_query(&self) -> bool {
+        const WORDS: usize = 1 << 17;
+        let Shape { rows, inner, cols } = self.operands.shape;
+        let is_small = |(code, _): &(Arc<Code>, Layout)| {
+            let entries = rows.next_multiple_of(code.split().t()).saturating_mul(inner.max(cols));
+            code.workers() <= 16 && entries.saturating_mul(code.workers().max(4)) <= WORDS
+        };
+        self.is_query() && self.operands.a.is_resident() && self.layouts.iter().all(is_small)
     }
 
     /// Chooses the tiles for what is left, and waits for the memory that they take.

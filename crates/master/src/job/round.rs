@@ -72,9 +72,9 @@ impl Round {
         };
         round.stir(crew);
         round.call(crew);
-        let shares = round.shares.clone();
-        let check = crew.site.pool.run(move || shares.check());
-        round.tasks.spawn(async { Reply::Checked(check.await.flatten()) });
+        let (shares, pool) = (round.shares.clone(), crew.pool.clone());
+        let check = async move { pool.run(move || shares.check()).await.flatten() };
+        round.tasks.spawn(async { Reply::Checked(check.await) });
         Ok(round)
     }
 
@@ -194,7 +194,7 @@ impl Round {
         let room = self.assignment().room(call.hello.max_memory);
         let event = match self.decisions.greeted(&mut crew.standings, worker, &call.identity, room) {
             Seat::Point(point) => {
-                let (pool, meter) = (crew.site.pool.clone(), crew.meter.clone());
+                let (pool, meter) = (crew.pool.for_chunks(), crew.meter.clone());
                 let cargo = self.shares.cargo(point);
                 self.tasks.spawn(async move {
                     Reply::Exchanged(worker, call.exchange(cargo, &pool, &meter).await)
@@ -243,7 +243,7 @@ impl Round {
         let answer = |&point: &usize| Some((point, self.answers[point].clone()?));
         let answers: Vec<_> = self.decisions.answers().iter().filter_map(answer).collect();
         let shares = self.shares.clone();
-        let judgement = crew.site.pool.run(move || shares.judge(&check, &answers));
+        let judgement = crew.pool.run(move || shares.judge(&check, &answers));
         self.tasks.spawn(async { Reply::Judged(judgement.await.flatten()) });
         self.judging = true;
     }

@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// How often the roster and the clock are looked at.
-const TICK: Duration = Duration::from_millis(100);
+const TICK: Duration = Duration::from_millis(250);
 
 /// What the whole job asks of its workers.
 #[derive(Clone, Copy)]

@@ -10,7 +10,7 @@ use rand::{
     rngs::{StdRng, SysRng},
 };
 use sgpd_core::{
-    Check, Encoding, Product, Witness,
+    Check, Encoding, Entries, Product, Witness,
     codes::{Code, Side},
     field::Prime,
     numbers::Scaling,
@@ -112,7 +112,14 @@ impl Shares {
     pub fn new(assignment: Assignment) -> Result<Self, Error> {
         let Assignment { code, prime, scaling, left, right, cache_bytes, .. } = &assignment;
         let encode = |side, window: &Window| {
-            encoding(code, *prime, side, scaling, window.clone(), *cache_bytes)
+            encoding(
+                code,
+                *prime,
+                side,
+                scaling,
+                (window.matrix.clone(), window.origin),
+                *cache_bytes,
+            )
         };
         let mut encodings = vec![encode(Side::A, left)?];
         if let Right::Sent(window) = right {
@@ -190,7 +197,7 @@ pub(super) fn encoding(
     prime: Prime,
     side: Side,
     scaling: &Arc<Scaling>,
-    Window { matrix, origin }: Window,
+    (matrix, origin): (impl Entries + 'static, (usize, usize)),
     cache_bytes: usize,
 ) -> Result<Arc<Encoding>, Error> {
     let (code, scaling, rng) = (code.clone(), scaling.clone(), &mut generator()?);

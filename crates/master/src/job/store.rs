@@ -13,14 +13,15 @@ use tokio::task::spawn_blocking;
 
 use super::{
     account::{Costs, Course, Event, Phase},
+    bands::Bands,
     crew::Crew,
     holdings::ask,
     keeping::{self, Keeper},
     kept::KeptMatrix,
     planning::{Planner, known_memory},
-    shares::{Window, encoding, generator},
+    shares::{encoding, generator},
     site::Planned,
-    tiling::{Footprint, Layout},
+    tiling::{Footprint, StoreLayout},
 };
 use crate::{
     Error, Side, Source, StoreOptions, Stored,
@@ -57,7 +58,7 @@ pub(super) async fn run(
     let anchor = crew.compute(Phase::Scale, measure).await?;
 
     // Until the new shares are in place, the handle is the earlier one with their names added.
-    let pieces = kept.source.shape().1.div_ceil(layout.tile.cols) * primes;
+    let pieces = kept.source.shape().1.div_ceil(layout.tile_cols) * primes;
     let lists = name_shares(&keepers, pieces)?;
     let mut handle = match &options.earlier {
         Some(Earlier::Appended(stored) | Earlier::Replaced(stored)) => Handle::clone(&stored.0),
@@ -114,12 +115,12 @@ fn announce(
     crew: &mut Crew,
     kept: &KeptMatrix,
     planned: &Planned,
-    layout: Layout,
+    layout: StoreLayout,
     keepers: &[Keeper],
 ) {
     let (code, (inner, cols)) = (&planned.code, kept.source.shape());
     let mut costs = Costs::default();
-    costs.add(code, Shape::new(1, inner, cols), Shape { rows: 1, ..layout.tile }, false);
+    costs.add(code, Shape::new(1, inner, cols), Shape::new(1, inner, layout.tile_cols), false);
     crew.record(Event::Planned(Course {
         code: code.name().to_owned(),
         split: if kept.turned { code.split().transposed() } else { code.split() },
@@ -161,24 +162,28 @@ async fn send(
     crew: &mut Crew,
     kept: &KeptMatrix,
     (code, anchor): (&Arc<Code>, Arc<Anchor>),
-    layout: Layout,
+    layout: StoreLayout,
     keepers: &mut [Keeper],
     lists: &[Shares],
 ) -> Result<Part, Error> {
-    let ((inner, cols), tile_cols) = (anchor.shape(), layout.tile.cols);
+    let ((inner, cols), tile_cols) = (anchor.shape(), layout.tile_cols);
     let scaling = Arc::new(Scaling::alone(anchor.clone()));
     let (mut tiles, mut sent) = (Vec::new(), 0);
     for start in (0..cols).step_by(tile_cols) {
-        let (matrix, width) = (kept.clone(), tile_cols.min(cols - start));
-        let read = move || {
-            let unread = |source| matrix.blame(NumberError::Read { matrix: "B", source });
-            matrix.source.read(0..inner, start..start + width).map_err(unread)
-        };
-        let window = Window { matrix: crew.compute(Phase::Read, read).await?, origin: (0, start) };
+        let width = tile_cols.min(cols - start);
+        let bands =
+            Bands::new(kept.source.clone(), start..start + width, layout.band_rows, layout.bands);
+        let unread = |source| kept.blame(NumberError::Read { matrix: "B", source });
         let mut pieces = Vec::new();
         for &prime in anchor.arithmetic().primes() {
-            let shares =
-                encoding(code, prime, Side::B, &scaling, window.clone(), layout.cache_bytes)?;
+            let shares = encoding(
+                code,
+                prime,
+                Side::B,
+                &scaling,
+                (bands.clone(), (0, start)),
+                layout.cache_bytes,
+            )?;
             let names: Vec<_> = lists.iter().map(|list| list.names[sent]).collect();
             let started = std::time::Instant::now();
             keeping::send(crew, keepers, &shares, &names).await?;
@@ -194,6 +199,7 @@ async fn send(
                 Ok(Piece { names, saved, witness: Arc::new(witness.map_err(Error::system)?) })
             };
             pieces.push(Arc::new(crew.compute(Phase::Verify, witness).await?));
+            bands.failure().map_err(unread)?;
             crew.record(Event::Finished(Vec::new()));
             sent += 1;
         }

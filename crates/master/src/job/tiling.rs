@@ -26,6 +26,8 @@ const UPLOAD: f64 = MIB + limits::SEND_BUFFER as f64;
 const DOWNLOAD: f64 = limits::STREAM_WINDOW as f64 + MIB / 2.0;
 /// A connection's own buffers and state.
 const CONNECTION: f64 = MIB / 8.0;
+/// The most in one band. A transposed file takes a read for each of its columns, however short.
+const BAND: f64 = 16.0 * MIB;
 /// The part of a limit that is planned with. The allocator's slack takes the rest.
 const USABLE: f64 = 0.8;
 
@@ -43,6 +45,18 @@ pub(super) struct Layout {
     pub peak: f64,
 }
 
+/// How a matrix is stored.
+#[derive(Clone, Copy)]
+pub(super) struct StoreLayout {
+    pub tile_cols: usize,
+    /// The rows that are read at once, and how many such bands are kept.
+    pub band_rows: usize,
+    pub bands: usize,
+    pub cache_bytes: usize,
+    /// The most that the job takes.
+    pub peak: f64,
+}
+
 /// Everything but the code that a job's memory depends on.
 pub(super) struct Footprint {
     primes: usize,
@@ -51,6 +65,8 @@ pub(super) struct Footprint {
     fixed: f64,
     /// Bytes for one entry of a tile of A, of B and of the result.
     entry: [f64; 3],
+    /// Bytes for one entry of a band of a matrix that is being stored.
+    band_entry: f64,
     /// The entries of the result that stay in memory.
     resident_entries: f64,
     /// Whether tiles should leave room for integers beyond int64. They do for floats too: whether a
@@ -94,6 +110,7 @@ impl Footprint {
             fixed: resident + numbers.held as f64 + (numbers.settling as f64).min(limit / 8.0),
             // One piece of the result, and a copy of it, are written while the next is made.
             entry: [read(a), b.map_or(0.0, read), 3.0 * result.size() as f64],
+            band_entry: 0.0,
             resident_entries,
             expect_wide: result_is_resident && primes > 1 && result != Dtype::U64,
             survey: numbers.measuring as f64,
@@ -110,7 +127,8 @@ impl Footprint {
             primes,
             limit: limit(site, max_memory, held(b), 0.0),
             fixed: numbers.held as f64,
-            entry: [0.0, read(b), 0.0],
+            entry: [0.0; 3],
+            band_entry: read(b),
             resident_entries: 0.0,
             expect_wide: false,
             survey: (numbers.measuring as f64).max(read(b) * PANEL.min(inner * cols) as f64),
@@ -160,35 +178,34 @@ impl Footprint {
         })
     }
 
-    /// The widest tiles in which a matrix can be stored. Each adds to the handle, and to every query.
+    /// Each tile adds to the handle and to every query, so a matrix is cut only as far as the
+    /// workers' memory asks. The master reads it in bands.
     pub fn store_layout(
         &self,
         code: &Code,
         (inner, cols): (usize, usize),
         worker_memory: Option<u64>,
-    ) -> Result<Layout, Error> {
+    ) -> Result<StoreLayout, Error> {
         let ((budget, cache), [_, s, d]) = (self.budget(), parts(code));
         let (k, whole) = (inner.div_ceil(s), cols.div_ceil(d));
-        let bytes = |n: usize, cache| {
-            // Four vectors for each share and block: in the handle, ready for use, and as a file.
-            let handle = 3.0 * 32.0 * (k * (code.workers() + s * d)) as f64;
-            let handle = handle * (self.primes * whole.div_ceil(n)) as f64 + 64.0 * cols as f64;
-            (self.bytes(code, [0, k, n], 1, cache) + handle).max(self.survey)
-        };
         let room = worker_memory.map_or(u64::MAX, share_room);
-        let is_kept = |n| n == 1 || Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n) <= room;
-        let widths = || ladder(whole, 1).filter(|&n| is_kept(n));
-        let Some(n) = widths().find(|&n| bytes(n, cache) <= budget) else {
-            let least = widths().map(|n| bytes(n, 0.0)).fold(f64::INFINITY, f64::min);
-            return Err(self.too_little(least));
-        };
-        Ok(Layout {
-            tile: Shape::new(0, inner, cols.min(n * d)),
-            at_once: 1,
-            cache_bytes: cache as usize / 2,
-            may_widen: false,
-            peak: self.fixed + bytes(n, cache) / USABLE,
-        })
+        let is_kept = |&n: &usize| Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n) <= room;
+        let n = ladder(whole, 1).find(is_kept).unwrap_or(whole);
+        // Four vectors for each share and block: in the handle, ready for use, and as a file.
+        let handle = 3.0 * 32.0 * (k * (code.workers() + s * d)) as f64;
+        let handle = (handle * whole.div_ceil(n) as f64 + 32.0 * cols as f64) * self.primes as f64;
+        let sending = |cache| self.bytes(code, [0, k, n], 1, cache) + handle;
+        // One band for each row of blocks, and for each thread and each few workers out of step.
+        let (tile_cols, bands) = (cols.min(n * d), s * (self.threads + 2));
+        let row = self.band_entry * (bands * tile_cols) as f64;
+        if (sending(cache) + row).max(self.survey) > budget {
+            return Err(self.too_little(sending(0.0) + row));
+        }
+        let for_bands = (budget - sending(cache)).min(BAND * bands as f64);
+        let band_rows = if row > 0.0 { (for_bands / row) as usize } else { inner }.clamp(1, inner);
+        let most = (sending(cache) + row * band_rows as f64).max(self.survey);
+        let (cache_bytes, peak) = (cache as usize / 2, self.fixed + most / USABLE);
+        Ok(StoreLayout { tile_cols, band_rows, bands, cache_bytes, peak })
     }
 
     /// The bytes for a tile, and how many of them may keep stripes.
@@ -245,8 +262,9 @@ impl Footprint {
 /// The job's own limit or else the default, which a large result in memory may exceed.
 fn limit(site: &Site, max_memory: Option<u64>, inputs: f64, result: f64) -> f64 {
     let quarter = site.memory as f64 / 4.0;
-    // Inputs in memory may be mapped or swapped, so they never take the last quarter.
-    let machine = (site.memory as f64 - inputs).max(quarter);
+    // Inputs that are larger than the memory must be mapped or swapped, and can make room.
+    let free = site.memory as f64 - inputs;
+    let machine = if free < 0.0 { quarter } else { free.max(quarter / 4.0) };
     let default = machine.min(site.default_memory().max(result + quarter));
     max_memory.map_or(default, |limit| limit as f64)
 }

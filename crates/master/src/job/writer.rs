@@ -45,14 +45,20 @@ impl<S: Sink + 'static> Writer<S> {
     /// Waits for the piece before this one.
     pub async fn write(&mut self, draft: Draft) -> Result<(), Error> {
         let (mut desk, pool) = (self.desk().await?, self.pool.clone());
+        let is_quick = pool.is_inline() && desk.sink.is_resident();
         let work = async move {
             let (desk, settled) = pool.run(move || (desk.settle(draft), desk)).await.map(swap)?;
             match settled {
                 None => Ok(desk),
+                Some(piece) if is_quick => desk.write(piece),
                 Some(piece) => spawn_blocking(|| desk.write(piece)).await.map_err(|_| bug())?,
             }
         };
-        self.busy = Some(AbortOnDropHandle::new(tokio::spawn(work)));
+        if is_quick {
+            self.idle = Some(work.await?);
+        } else {
+            self.busy = Some(AbortOnDropHandle::new(tokio::spawn(work)));
+        }
         Ok(())
     }
 

@@ -151,6 +151,7 @@ impl Upload<'_> {
         if words.sum::<usize>() > EAGER_WORDS {
             admitted.notified().await;
         }
+        let (home, mut spares) = mpsc::unbounded_channel();
         for encoding in &cargo.encodings {
             let is_a = encoding.side() == Side::A;
             if let Some(seed) = encoding.seed(cargo.point).filter(|_| self.takes_seeds) {
@@ -163,10 +164,16 @@ impl Upload<'_> {
             for index in 0..encoding.chunks() {
                 let Ok(room) = self.requests.reserve().await else { return Ok(()) };
                 let (encoding, point) = (encoding.clone(), cargo.point);
+                let mut words: Vec<u64> = spares.try_recv().unwrap_or_default();
+                let make = move || {
+                    words.resize(encoding.range(index).len(), 0);
+                    encoding.chunk_into(point, index, &mut words);
+                    words
+                };
                 self.watchdog.set_encoding(true);
-                let words = self.pool.run(move || encoding.chunk(point, index)).await?;
+                let words = self.pool.run(make).await?;
                 self.watchdog.set_encoding(false);
-                let bytes = Bytes::from_owner(Chunk(words));
+                let bytes = Bytes::from_owner(Chunk { words, home: home.clone() });
                 self.meter.sent.fetch_add(bytes.len() as u64, Relaxed);
                 room.send(if is_a { Up::A(bytes) } else { Up::B(bytes) });
             }
@@ -175,11 +182,21 @@ impl Upload<'_> {
     }
 }
 
-struct Chunk(Vec<u64>);
+/// Its buffer goes back to be used again, since a new one would have to be cleared.
+struct Chunk {
+    words: Vec<u64>,
+    home: mpsc::UnboundedSender<Vec<u64>>,
+}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        let _ = self.home.send(std::mem::take(&mut self.words));
+    }
+}
 
 impl AsRef<[u8]> for Chunk {
     fn as_ref(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.0)
+        bytemuck::cast_slice(&self.words)
     }
 }
 

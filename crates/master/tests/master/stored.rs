@@ -141,19 +141,39 @@ fn tables_keep_their_labels_are_matched_by_name_and_can_grow() {
 }
 
 #[test]
-fn a_matrix_larger_than_the_masters_memory_is_stored_in_tiles() {
+fn a_matrix_larger_than_the_masters_memory_is_stored_on_either_side() {
     let (folder, workers) = (Folder::new(), Process::workers(2, &[]));
     // 48 MB, in which entry (i, j) is (6000·i + j) mod 251.
     let period: Vec<u8> = (0..251i16).flat_map(i16::to_le_bytes).collect();
     folder.npy("b.npy", "<i2", "4000, 6000", &period.repeat(96_000)[..48_000_000]);
     folder.npy("a.npy", "|i1", "4000", &[&[1][..], &[0; 3998], &[2]].concat());
-    let flags = "--max-memory 40MiB --report report.json";
-    let line =
-        format!("store b.npy -o h --public --workers {} {flags}", addresses(&workers).join(","));
-    assert!(folder.run(&line).expect(0, &[]).report["tiles"].as_u64().unwrap() > 3);
-    folder.run(&format!("multiply a.npy h -o c.npy {flags}")).expect(0, &["tiles"]);
+    let flags = format!("--max-memory 32MiB --workers {}", addresses(&workers).join(","));
     let expected: Vec<i64> = (0..6000).map(|j| j % 251 + 2 * ((6000 * 3999 + j) % 251)).collect();
-    assert!(folder.matrix("c.npy").to_vec::<i64>().unwrap() == expected);
+    for (side, query) in [("", "a.npy h"), ("--side left --transpose --overwrite", "h a.npy")] {
+        folder.run(&format!("store b.npy -o h --public {side} {flags}")).expect(0, &[]);
+        folder.run(&format!("multiply {query} -o c.npy {flags}")).expect(0, &[]);
+        assert!(folder.matrix("c.npy").to_vec::<i64>().unwrap() == expected);
+    }
+}
+
+#[test]
+fn shares_beyond_a_workers_memory_are_stored_in_tiles_on_its_disk() {
+    let case = Case::new(3, 300, 2000);
+    let folder = Folder::with(&case);
+    let start = |dir| {
+        Process::worker(&[
+            "--max-memory",
+            "2MiB",
+            "--store-dir",
+            folder.path(dir).to_str().unwrap(),
+        ])
+    };
+    let workers = ["w0", "w1", "w2"].map(start);
+    folder
+        .run(&format!("store b.npy -o h --workers {}", addresses(&workers).join(",")))
+        .expect(0, &[]);
+    folder.run("multiply a.npy h -o c.npy").expect(0, &["tiles"]);
+    case.check(&folder.matrix("c.npy"));
 }
 
 #[test]
