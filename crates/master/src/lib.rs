@@ -43,6 +43,8 @@ pub use sgpd_core::{
     codes::{DegreeTable, Family, Side, Split},
     numbers::Precision,
 };
-pub use sgpd_matrix::{Assembly, Dtype, Labelled, Matrix, Order, Sink, Source, WideInt};
+pub use sgpd_matrix::{
+    Assembly, Dtype, Labelled, Matrix, Order, Sink, Source, Sparse, SparseError, WideInt,
+};
 pub use stored::{Dropped, HolderStatus, Operand, StoreOptions, Stored, StoredSide, StoredStatus};
 pub use workers::{WorkerInfo, WorkerStatus};

@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use half::{bf16, f16};
 
-/// An exact integer result too large for `i64`. Results stay below 2^153.
+/// An exact integer too large for `i64`. An input may hold any; results stay below 2^153.
 pub type WideInt = ethnum::I256;
 
 pub(crate) type Buffer<T> = Arc<dyn AsRef<[T]> + Send + Sync>;
@@ -101,10 +101,27 @@ elements! {
     Bf16 bf16, "bfloat16", |x| x.to_f32().into(), x.to_f32() as i128;
     F32 f32, "float32", |x| x.into(), x as i128;
     F64 f64, "float64", |x| x, x as i128;
-    Wide WideInt, "wide integer", |x| x.as_f64(), x.as_i128();
+    Wide WideInt, "wide integer", |x| nearest(x), x.as_i128();
+}
+
+/// The nearest float. `as_f64` rounds each half first, and so may miss it.
+fn nearest(x: WideInt) -> f64 {
+    let size = x.unsigned_abs();
+    let excess = 128u32.saturating_sub(size.leading_zeros());
+    // A last bit that stands for all the dropped ones keeps a tie from being made.
+    let top = (size >> excess).as_u128() | u128::from(size.trailing_zeros() < excess);
+    let size = top as f64 * f64::from_bits(u64::from(1023 + excess) << 52);
+    if x.is_negative() { -size } else { size }
 }
 
 impl Dtype {
+    /// The bytes that an entry counts for when a job is planned. Whether integers are wide depends
+    /// on their values, which the tiles must not show. Unstable: for sgpd's own crates.
+    #[doc(hidden)]
+    pub fn counted_size(self) -> usize {
+        if self == Self::Wide { Self::I64.size() } else { self.size() }
+    }
+
     /// Whether this is a floating-point type. Bool counts as an integer.
     pub fn is_float(self) -> bool {
         matches!(self, Self::F16 | Self::Bf16 | Self::F32 | Self::F64)

@@ -6,10 +6,12 @@
 mod element;
 mod matrix;
 mod pieces;
+mod sparse;
 mod views;
 
 pub use element::{Dtype, Element, WideInt};
 pub use half::{bf16, f16};
 pub use matrix::{Matrix, Order, ShapeError};
 pub use pieces::{Assembly, Sink, Source};
+pub use sparse::{Sparse, SparseError};
 pub use views::{Labelled, Reordered, Transposed};

@@ -24,9 +24,10 @@ pub trait Source: Send + Sync {
 
     /// The bytes of memory that it keeps from other use; a mapped file keeps none. They must follow
     /// from its shape and type, never from its entries, since a job sizes its tiles by them.
+    /// For that reason a [`Dtype::Wide`] entry counts as 64 bits, here and when it is read.
     fn held_bytes(&self) -> u64 {
         let (rows, cols) = self.shape();
-        let size = if self.is_resident() { self.dtype().size() as u64 } else { 0 };
+        let size = if self.is_resident() { self.dtype().counted_size() as u64 } else { 0 };
         size.saturating_mul(rows as u64).saturating_mul(cols as u64)
     }
 
