@@ -84,6 +84,17 @@ def test_floats_and_a_modulus(cluster, rng, w):
     equal(huge @ cluster.store(w, modulus=101), np.array(huge) @ w.astype(object) % 101)
 
 
+def test_a_row_is_the_same_in_any_batch_and_layout(cluster, rng):
+    a, b = rng.normal(size=(2, 6, 6))
+    stored = cluster.store(b)
+    whole = a @ stored
+    np.testing.assert_allclose(whole, a @ b)
+    for same in (np.asfortranarray(a), a.astype(">f8"), a.repeat(2, 1)[:, ::2]):
+        equal(same @ stored, whole)
+    equal(a[2] @ stored, whole[2])
+    assert (a[:0] @ stored).shape == (0, 6)
+
+
 def test_a_query_takes_the_handles_colluding(cluster, x, w):
     with pytest.warns(sgpd.SgpdWarning, match="secrecy is off"):
         stored = cluster.store(w, colluding=0)

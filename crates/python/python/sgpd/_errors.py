@@ -36,9 +36,11 @@ class SgpdWarning(UserWarning):
 
 def warn(notices: Iterable[str]) -> None:
     """Warns of the serious notices, at the line that called into this package."""
+    serious = [notice for notice in notices if any(phrase in notice for phrase in _SERIOUS)]
+    if not serious:
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
-    for notice in notices:
-        if any(phrase in notice for phrase in _SERIOUS):
-            warnings.warn(notice, SgpdWarning, stacklevel=level)
+    for notice in serious:
+        warnings.warn(notice, SgpdWarning, stacklevel=level)

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from . import _native
-from ._arrays import _INTERPRETER_BYTES, Operand, _operand
+from ._arrays import _INTERPRETER_BYTES, Array, Operand, _held, _operand
 from ._foreign import Plain, unwrap
 from ._labels import _placed
 from ._options import check_options
 from ._values import count, flag, optional, text
+
+_FLOATS: dict[object, str] = {np.dtype(name): name for name in ("float32", "float64")}
 
 
 def store_options(
@@ -40,7 +44,7 @@ def stored_operand(value: object, options: dict[str, Any]) -> Operand:
     operand = _operand("the matrix", plain.value, options["modulus"])
     names: list[list[str] | None] = [None, None]
     inner = int((options["side"] == "left") != options["transpose"] and not operand.vector)
-    for axis, labels in enumerate(plain.labels):
+    for axis, labels in enumerate(plain.labels[-2:]):
         # A default index that meets no query says nothing, and may be very long.
         if axis == inner or type(labels).__name__ != "RangeIndex":
             names[axis] = _placed(labels, axis)[axis]
@@ -51,6 +55,8 @@ def query_operand(
     value: object, is_a: bool, handle: _native.Handle, options: Mapping[str, Any]
 ) -> Operand:
     """The other side of a product, with the labels that meet the stored matrix's."""
+    if type(value) is np.ndarray and (operand := _ready(value)):
+        return operand
     name = "A" if is_a else "B"
     plain = unwrap(name, value)
     if plain.prime and plain.prime != handle.modulus:
@@ -62,9 +68,19 @@ def query_operand(
     names = operand.names
     if plain.labels and options["align"] != "position" and handle.has_inner_names:
         is_columns = not options["transpose_a"] if is_a else options["transpose_b"]
-        axis = int(is_columns and len(plain.labels) == 2)
-        names = _placed(plain.labels[axis], axis)
+        axis = int(is_columns and len(plain.labels) >= 2)
+        names = _placed(plain.labels[-2:][axis], axis)
     return replace(operand, names=names, held=operand.held + _INTERPRETER_BYTES)
+
+
+def _ready(array: Array) -> Operand | None:
+    """The usual query needs no opening, which would be a visible part of its cost."""
+    dtype, flags, vector = _FLOATS.get(array.dtype), array.flags, array.ndim == 1
+    if not (dtype and flags.c_contiguous and flags.aligned and (vector or array.ndim == 2)):
+        return None
+    data, cols = array.reshape(-1).view(np.uint8), 1 if vector else array.shape[1]
+    held = _held(array, array) + _INTERPRETER_BYTES
+    return Operand(data, dtype, len(array), cols, False, vector, held)
 
 
 def _modulus(name: str, plain: Plain, given: int | None) -> int | None:
