@@ -3,7 +3,6 @@
 Each imports what it needs, since they live in different environments.
 """
 
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -28,9 +27,10 @@ def gaussians(size: str, dtype: str) -> Any:
 
 
 def blas(size: str) -> float:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     a, b = gaussians(size, "float64")
-    return best(3, lambda: a @ b)[0]
+    seconds, c = best(3, lambda: a @ b)
+    assert abs(c @ b[0] - a @ (b @ b[0])).max() < 1e-6
+    return seconds
 
 
 def flint(size: str) -> float:
@@ -39,7 +39,10 @@ def flint(size: str) -> float:
 
     rows = np.random.default_rng(1).integers(PRIME, size=(2, int(size), int(size))).tolist()
     a, b = (nmod_mat(side, PRIME) for side in rows)
-    return best(1, lambda: a * b)[0]
+    seconds, c = best(1, lambda: a * b)
+    probe = nmod_mat(int(size), 1, rows[0][0], PRIME)
+    assert c * probe == a * (b * probe)
+    return seconds
 
 
 def spu(size: str) -> float:
@@ -104,12 +107,27 @@ def mpyc(folder: str) -> float:
     return seconds
 
 
+def tenseal(folder: str) -> float:
+    """Encrypts a vector, multiplies and decrypts. The keys and the matrix are ready beforehand."""
+    import numpy as np
+    import tenseal as ts
+
+    x, w = (np.load(f"{folder}/{name}.npy").astype(float) for name in "ab")
+    context = ts.context(ts.SCHEME_TYPE.CKKS, 8192, coeff_mod_bit_sizes=[60, 40, 40, 60])
+    context.global_scale = 2**40
+    context.generate_galois_keys()
+    vector, matrix = x[0].tolist(), ts.plain_tensor(w)
+    seconds, y = best(1, lambda: ts.ckks_vector(context, vector).matmul(matrix).decrypt())
+    assert abs(np.array(y) - x[0] @ w).max() < 1e-2
+    return seconds
+
+
 def pandas(path: str) -> float:
     import pandas as pd
 
-    return best(3, lambda: pd.read_csv(path, header=None))[0]
+    return best(1, lambda: pd.read_csv(path, header=None))[0]
 
 
 if __name__ == "__main__":
-    peers = {peer.__name__: peer for peer in (blas, flint, spu, dask, mpyc, pandas)}
+    peers = {peer.__name__: peer for peer in (blas, flint, spu, dask, mpyc, tenseal, pandas)}
     print(peers[sys.argv[1]](sys.argv[2]))

@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import HERE, row, timed, workers
+from harness import HERE, check, gaussian, sized, timed, workers
+from table import row
 
-WORKERS, JOBS, MEAN = 9, 250, 0.1
+WORKERS, JOBS, MEAN = 9, sized(250, 3), 0.1
 
 
 def chance_done(threshold: int, seconds: float) -> float:
@@ -18,12 +19,12 @@ def chance_done(threshold: int, seconds: float) -> float:
     return sum(math.comb(WORKERS, n) * one**n * (1 - one) ** (WORKERS - n) for n in counts)
 
 
-def latency(_: Path) -> None:
+def stragglers(folder: Path) -> None:
     from matplotlib.figure import Figure
 
     import sgpd
 
-    a = np.random.default_rng(1).standard_normal((64, 64), dtype=np.float32)
+    a = gaussian(1, 64, 64)
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes, times = figure.subplots(), np.linspace(0, 8 * MEAN, 200)
     with (
@@ -33,7 +34,7 @@ def latency(_: Path) -> None:
         for parts, colour in ((2, "tab:blue"), (4, "tab:red")):
             job = partial(cluster.matmul_with_report, a, a, split=(1, parts, 1), code="sgpd")
             threshold = job()[1].recovery_threshold
-            taken = [timed(job) for _ in range(JOBS)]
+            taken = [timed(job, lambda done: check(done[0], a @ a)) for _ in range(JOBS)]
             name = f"first {threshold}" if threshold < WORKERS else "all"
             name = f"{name} of {WORKERS} answers"
             axes.ecdf(1e3 * np.array(taken), color=colour, label=f"{name}, measured")
@@ -47,4 +48,4 @@ def latency(_: Path) -> None:
     axes.set_title(f"{JOBS} jobs each; worker delays are exponential, mean {1e3 * MEAN:.0f} ms")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
-    figure.savefig(HERE.parents[1] / "docs/img/stragglers.png", dpi=110)
+    figure.savefig(sized(HERE.parents[1] / "docs/img", folder) / "stragglers.png", dpi=110)
