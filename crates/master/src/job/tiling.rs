@@ -10,7 +10,7 @@ use sgpd_core::{
 };
 use sgpd_kernel::{Kept, Shape};
 use sgpd_net::{format_size, limits};
-use sgpd_proto::store::share_room;
+use sgpd_proto::store::{query_room, share_room};
 
 use super::{Site, operands::Operands, shares::worker_need};
 use crate::{Dtype, Error, Source};
@@ -188,8 +188,12 @@ impl Footprint {
     ) -> Result<StoreLayout, Error> {
         let ((budget, cache), [_, s, d]) = (self.budget(), parts(code));
         let (k, whole) = (inner.div_ceil(s), cols.div_ceil(d));
-        let room = worker_memory.map_or(u64::MAX, share_room);
-        let is_kept = |&n: &usize| Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n) <= room;
+        let limit = worker_memory.unwrap_or(u64::MAX);
+        let is_kept = |&n: &usize| {
+            let share = Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n);
+            let query = worker_need(Shape::new(1, k, n), true);
+            share <= share_room(limit) && query <= query_room(limit, share)
+        };
         let n = ladder(whole, 1).find(is_kept).unwrap_or(whole);
         // Four vectors for each share and block: in the handle, ready for use, and as a file.
         let handle = 3.0 * 32.0 * (k * (code.workers() + s * d)) as f64;
