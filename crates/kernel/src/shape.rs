@@ -45,7 +45,9 @@ pub fn memory_needed(shape: Shape) -> u64 {
 /// The most bytes that a product with a [`Kept`](crate::Kept) matrix takes beside that matrix, with
 /// any kernel and any number of threads. It saturates at `u64::MAX`.
 pub fn memory_needed_kept(shape: Shape) -> u64 {
-    let [a, _, c] = shape.lengths();
-    let panels = shape.words().saturating_mul(8).min(16 << 20) + (256 << 10);
+    let [a, b, c] = shape.lengths();
+    // One row packs nothing, so a worker with little to spare can still serve a query row by row.
+    let packed = a.saturating_add(c).saturating_add(if shape.rows > 1 { b } else { 0 });
+    let panels = packed.saturating_mul(8).min(16 << 20) + (256 << 10);
     a.saturating_add(c).saturating_mul(16).saturating_add(panels)
 }

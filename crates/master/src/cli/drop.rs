@@ -19,17 +19,20 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let ask = async { Ok(args.cluster.connect(Some(&stored)).await?.drop_stored(&stored).await?) };
     let dropped = block_on(ask)?;
     print(&dropped.freed.iter().map(|worker| format!("freed {worker}\n")).collect::<String>())?;
-    if !dropped.unreached.is_empty() {
-        let lines = dropped.unreached.iter().map(|(worker, why)| format!("\n  {worker}: {why}"));
-        return Err(Failure::cluster(format!(
-            "these workers could not be reached, and may still hold a share; keep the handle, and \
-             drop it again when they are back{}",
-            lines.collect::<String>()
-        )));
+    // What the handle knew of the matrix is of no use now, and still confidential. But a run that
+    // reached nobody may just have been given the wrong cluster.
+    if !dropped.freed.is_empty()
+        && let Err(error) = stored.remainder(&dropped).save(&args.handle, true)
+    {
+        say(format_args!("notice: delete the handle once its shares are gone; {error}"));
     }
-    // What the handle knew of the matrix is of no use now, and still confidential.
-    if let Err(error) = stored.emptied().save(&args.handle, true) {
-        say(format_args!("notice: the shares are gone, so delete the handle; {error}"));
+    if dropped.unreached.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    let lines = dropped.unreached.iter().map(|(worker, why)| format!("\n  {worker}: {why}"));
+    Err(Failure::cluster(format!(
+        "these workers could not be reached, and may still hold a share; drop the handle again when \
+         they are back, or delete it if their shares are gone for good{}",
+        lines.collect::<String>()
+    )))
 }

@@ -22,7 +22,7 @@ use std::{
 };
 
 use clap::{CommandFactory, Parser, Subcommand};
-use sgpd_master::ErrorKind;
+use sgpd_master::{ErrorKind, Stored};
 use sgpd_net::LogFormat;
 use tokio::runtime::Runtime;
 
@@ -191,7 +191,19 @@ fn print(text: &str) -> Result<(), Failure> {
     }
 }
 
+/// Refuses to write over a handle.
+fn spare_handle(path: &Path) -> Result<(), Failure> {
+    if !Stored::is_handle(path) {
+        return Ok(());
+    }
+    Err(Failure::usage(format!(
+        "{} is a handle, and the only way to reach its shares; choose another file",
+        path.display()
+    )))
+}
+
 fn write_file(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    spare_handle(path)?;
     Ok(sgpd_matrix_io::write_atomically(path, bytes)?)
 }
 

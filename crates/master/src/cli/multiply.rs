@@ -10,7 +10,7 @@ use super::{
     code_args::parse_side,
     job_args::{JobArgs, within},
     read_args::{self, ReadArgs},
-    say,
+    say, spare_handle,
 };
 
 /// Embedded workers, unless the options need more.
@@ -51,12 +51,7 @@ impl Args {
         let options = self.job.options()?.public(self.public);
         let options = options.transpose_a(self.transpose_a).transpose_b(self.transpose_b);
         self.job.check_report_path(&self.files.paths(), self.output.as_deref())?;
-        if let Some(path) = self.output.as_ref().filter(|path| Stored::is_handle(path)) {
-            return Err(Failure::usage(format!(
-                "{} is a handle, and the only way to reach its shares; choose another output file",
-                path.display()
-            )));
-        }
+        self.output.as_deref().map(spare_handle).transpose()?;
         let mut output = Output::create(self.output.as_deref())?;
         let handles = self.files.handles()?;
         let cluster = self.cluster(handles.iter().flatten().next(), &options).await?;

@@ -136,8 +136,7 @@ impl ReadArgs {
                     .open(path, ["-a", "-b"][side], room)
                     .map(|x| Given::File(x.into()));
             };
-            // A handle takes about twice its file once it is ready for use.
-            room.left = room.left.saturating_sub(path.metadata().map_or(0, |file| 2 * file.len()));
+            room.left = room.left.saturating_sub(stored.held_bytes());
             Ok(Given::Handle(stored.clone()))
         };
         if self.a == self.b && forms[0] == forms[1] {

@@ -104,7 +104,10 @@ impl Args {
         let earlier = match earlier {
             Some(Ok(stored)) if self.append || !stored.is_emptied() => Some(stored),
             Some(Ok(_)) => None,
-            Some(Err(_)) if self.overwrite => None,
+            Some(Err(error)) if self.overwrite => {
+                say(format_args!("notice: the old handle's shares cannot be removed; {error}"));
+                None
+            }
             Some(Err(error)) => return Err(error.into()),
             None if exists => {
                 return Err(Failure::usage(format!(

@@ -111,6 +111,11 @@ impl Crew {
         self.record(Event::Spent(phase, time));
     }
 
+    /// Whether the last attempt to give the worker a share failed.
+    pub fn is_unseated(&self, worker: usize) -> bool {
+        self.account.is_unseated(worker)
+    }
+
     /// Names the workers that the job was still waiting for.
     pub fn time_out(&mut self) {
         for worker in std::mem::take(&mut self.awaited) {

@@ -64,11 +64,15 @@ fn problem(holdings: &[Holding]) -> Option<String> {
 
 pub(crate) async fn drop_stored(site: &Arc<Site>, stored: &Stored) -> Result<Dropped, Error> {
     let mut dropped = Dropped::default();
-    for Reply { worker, holdings } in ask(site, Task::Drop, &stored.0.all_shares()).await? {
+    let replies = ask(site, Task::Drop, &stored.0.all_shares()).await?;
+    for (list, Reply { worker, holdings }) in replies.into_iter().enumerate() {
         match holdings {
             Ok(_) if dropped.freed.contains(&worker) => {}
             Ok(_) => dropped.freed.push(worker),
-            Err(reason) => drop(dropped.unreached.insert(worker, reason)),
+            Err(reason) => {
+                dropped.unreached.insert(worker, reason);
+                dropped.left.push(list);
+            }
         }
     }
     dropped.freed.retain(|worker| !dropped.unreached.contains_key(worker));

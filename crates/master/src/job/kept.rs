@@ -13,7 +13,7 @@ use crate::{
     DegreeTable, Dtype, Error, Matrix, Options, Side, Source, Split, StoreOptions, Stored,
     StoredSide,
     error::Blame,
-    stored::{Address, Earlier, Handle, Part},
+    stored::{Earlier, Handle, Part},
 };
 
 #[derive(Clone)]
@@ -48,6 +48,15 @@ impl KeptMatrix {
             options.split = options.split.map(Split::transposed);
             options.plan = options.plan.as_ref().map(DegreeTable::transposed);
         }
+        if let Some(Earlier::Replaced(stored)) = &store.earlier
+            && stored.colluding() > options.colluding
+        {
+            let colluding = stored.colluding();
+            return Err(Error::input(format!(
+                "the matrix that this one replaces is stored against {colluding} colluding \
+                 workers; pass --colluding {colluding}, or `drop` it first to store with fewer"
+            )));
+        }
         let mut notices = Vec::new();
         if let Some(stored) = appended {
             check_appended(stored, &*source, side, store)?;
@@ -61,6 +70,7 @@ impl KeptMatrix {
             if is_float64 && source.dtype() != Dtype::F64 {
                 source = Arc::new(Float64(source));
             }
+            options.stragglers = options.stragglers.or(Some(stored.0.spare()));
             (options.colluding, options.modulus) = (stored.colluding(), stored.modulus());
             options.precision = options.modulus.is_none().then(|| stored.precision());
         }
@@ -76,22 +86,18 @@ impl KeptMatrix {
     }
 
     /// The handle once `part` is in place, after the parts of `earlier` or in their stead.
-    pub fn join(
-        &self,
-        earlier: &Handle,
-        part: Part,
-        is_appended: bool,
-        address: Address,
-    ) -> Handle {
+    pub fn join(&self, earlier: &Handle, part: Part, is_appended: bool) -> Handle {
         let [rows, cols] = [self.source.row_names(), self.source.column_names()];
         let (width, part) = (part.cols(), Arc::new(part));
         if !is_appended {
             let (side, vector) = (self.side, self.source.is_vector());
             let names = [rows, cols].map(|names| names.map(Vec::from));
-            let loose = earlier.all_shares();
+            let (address, loose) = (earlier.address.clone(), earlier.all_shares());
             return Handle { address, side, vector, names, parts: vec![part], loose };
         }
         let mut handle = earlier.clone();
+        // Later parts and queries are matched against the first names that the rows were given.
+        handle.names[0] = handle.names[0].take().or(rows.map(Vec::from));
         // Where only some columns have names, the others' are empty.
         if cols.is_some() || handle.names[1].is_some() {
             let before = handle.parts.iter().map(|part| part.cols()).sum();
@@ -100,7 +106,6 @@ impl KeptMatrix {
             names.resize(before + width, String::new());
         }
         handle.parts.push(part);
-        handle.address = address;
         handle
     }
 }
@@ -157,6 +162,10 @@ impl Source for Float64 {
 
     fn dtype(&self) -> Dtype {
         Dtype::F64
+    }
+
+    fn row_names(&self) -> Option<&[String]> {
+        self.0.row_names()
     }
 
     fn column_names(&self) -> Option<&[String]> {

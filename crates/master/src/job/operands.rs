@@ -177,10 +177,7 @@ fn check_query(stored: &Stored, on_left: bool, options: &Options) -> Result<Vec<
     } else if options.public == Some(if on_left { Side::B } else { Side::A }) {
         notices.push("a query on a stored matrix is always masked, public or not".into());
     }
-    let spare = |part: &Arc<Part>| {
-        part.holders.iter().flatten().count().saturating_sub(part.code.recovery_threshold())
-    };
-    let spare = stored.0.parts.iter().map(spare).min().unwrap_or(0);
+    let spare = stored.0.spare();
     if let Some(asked) = options.stragglers.filter(|&asked| asked > spare) {
         notices.push(format!(
             "the matrix is stored with {spare} workers to spare, not {asked}; for more, store it \

@@ -25,6 +25,8 @@ use crate::{
     workers::{Call, Dialed, Dialer, Fault, Order, duplicate},
 };
 
+const LAST_WORDS: Duration = Duration::from_millis(400);
+
 pub(super) enum Reply {
     Dialed(usize, Dialed),
     Exchanged(usize, Result<Words, Fault>),
@@ -52,6 +54,7 @@ pub(super) struct Round {
     judged: Duration,
     quiet_at: Instant,
     recruit_until: Option<Instant>,
+    give_up_at: Option<Instant>,
 }
 
 impl Round {
@@ -69,6 +72,7 @@ impl Round {
             judged: Duration::ZERO,
             quiet_at: started,
             recruit_until: None,
+            give_up_at: None,
         };
         round.stir(crew);
         round.call(crew);
@@ -130,7 +134,14 @@ impl Round {
                 self.decisions.abandon(&mut crew.standings);
                 return Ok(Some(Outcome::StartAgain(setback)));
             }
-            Step::GiveUp { needed, possible } => return Err(self.shortfall(crew, needed, possible)),
+            Step::GiveUp { needed, possible } => {
+                // The message names every holder that is missing, so the others get a moment.
+                let until = *self.give_up_at.get_or_insert_with(|| Instant::now() + LAST_WORDS);
+                let is_query = self.assignment().part().is_some();
+                if !(is_query && Instant::now() < until && self.awaited().next().is_some()) {
+                    return Err(self.shortfall(crew, needed, possible));
+                }
+            }
         }
         Ok(None)
     }
@@ -282,11 +293,12 @@ impl Round {
         let holders = part.holders.iter().enumerate();
         let missing = holders.filter(|(point, _)| !self.decisions.may_answer(*point));
         let mut missing: Vec<_> = missing.filter_map(|x| Some(&*x.1.as_ref()?.label)).collect();
-        missing.retain(|label| self.awaited().all(|worker| crew.member(worker).label != *label));
+        let silent = || self.awaited().filter(|&worker| !crew.is_unseated(worker));
+        missing.retain(|label| silent().all(|worker| crew.member(worker).label != *label));
         Error::cluster(format!(
             "a query needs {needed} of the workers that hold the stored matrix, and at most \
-             {possible} can answer; missing are those that took their shares at {}; bring them \
-             back with their --store-dir, or store the matrix again",
+             {possible} can answer; missing are those that took their shares at {}; mend the \
+             workers below, or store the matrix again",
             missing.into_iter().map(printable).collect::<Vec<_>>().join(", ")
         ))
     }

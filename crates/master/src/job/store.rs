@@ -27,7 +27,7 @@ use crate::{
     Error, Side, Source, StoreOptions, Stored,
     pool::bug,
     stored::{Earlier, Handle, Part, Piece, Shares},
-    workers::{ShareName, Task},
+    workers::{Member, ShareName, Task},
 };
 
 pub(super) async fn run(
@@ -43,8 +43,11 @@ pub(super) async fn run(
     let started = std::time::Instant::now();
     let (planned, mut keepers) = plan(crew, &kept, options.query_size.unwrap_or(1)).await?;
     let members: Vec<_> = keepers.iter().map(|keeper| crew.member(keeper.worker).clone()).collect();
-    let layout =
-        footprint.store_layout(&planned.code, kept.source.shape(), known_memory(&members))?;
+    let layout = footprint.store_layout(
+        &planned.code,
+        kept.source.shape(),
+        keeper_memory(&members, planned.code.recovery_threshold()),
+    )?;
     announce(crew, &kept, &planned, layout, &keepers);
     let _reservation = site.reserve(layout.peak, max_memory).await;
     crew.spent(Phase::Plan, started.elapsed());
@@ -66,6 +69,7 @@ pub(super) async fn run(
     };
     let earlier_loose = handle.loose.len();
     handle.loose.extend(lists.iter().cloned());
+    handle.address = site.address().with(&handle.address);
     record(options, &handle).await?;
 
     let outcome = send(crew, &kept, (&planned.code, anchor), layout, &mut keepers, &lists).await;
@@ -75,13 +79,17 @@ pub(super) async fn run(
         let unfinished = handle.loose.split_off(earlier_loose);
         handle.loose.extend(unfinished.into_iter().filter(|_| sound.next() == Some(false)));
         let is_appended = matches!(options.earlier, Some(Earlier::Appended(_)));
-        handle = kept.join(&handle, part, is_appended, site.address());
+        handle = kept.join(&handle, part, is_appended);
     });
     if outcome.is_ok() {
         record(options, &handle).await?;
     }
     if !handle.loose.is_empty() {
         tidy(crew, &mut handle).await;
+        if outcome.is_ok() && handle.loose.is_empty() && handle.parts.len() == 1 {
+            // No share is left on any other cluster.
+            handle.address = site.address();
+        }
         record(options, &handle).await?;
     }
     outcome?;
@@ -109,6 +117,17 @@ async fn plan(
     let planned = planner.again(&first, keepers.len(), known_memory(planner.members())).await?;
     keepers.truncate(planned.code.workers());
     Ok((planned, keepers))
+}
+
+/// The memory that the tiles should fit. A worker with far less than most goes without a share, unless
+/// the code needs it.
+fn keeper_memory(keepers: &[Member], threshold: usize) -> Option<u64> {
+    let limits = keepers.iter().filter_map(|member| Some(member.link.hello()?.max_memory));
+    let mut limits: Vec<u64> = limits.collect();
+    limits.sort_unstable_by(|x, y| y.cmp(x));
+    let worthwhile = limits.get(limits.len() / 2)? / 4;
+    let served = limits.partition_point(|&limit| limit >= worthwhile).max(threshold);
+    limits.get(served - 1).copied()
 }
 
 fn announce(

@@ -14,6 +14,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use sgpd_core::{SavedWitness, Witness, codes::Code, numbers::Anchor};
 
+use super::Dropped;
 use crate::{
     Dtype, Error, Matrix, Precision, Side, Source,
     workers::{Identity, ShareName},
@@ -111,6 +112,15 @@ pub(crate) struct Shares {
     pub names: Vec<ShareName>,
 }
 
+impl Address {
+    /// This one, with the workers of `earlier` too, which may still hold shares.
+    pub fn with(mut self, earlier: &Self) -> Self {
+        let others = earlier.workers.iter().filter(|worker| !self.workers.contains(worker));
+        self.workers.extend(others.cloned().collect::<Vec<_>>());
+        self
+    }
+}
+
 impl Part {
     pub fn cols(&self) -> usize {
         self.anchor.shape().1
@@ -140,6 +150,14 @@ impl Handle {
         self.side == StoredSide::Left && !self.vector
     }
 
+    /// How many holders could be lost when the matrix was stored.
+    pub fn spare(&self) -> usize {
+        let spare = |part: &Arc<Part>| {
+            part.holders.iter().flatten().count().saturating_sub(part.code.recovery_threshold())
+        };
+        self.parts.iter().map(spare).min().unwrap_or(0)
+    }
+
     /// Every share that may exist.
     pub fn all_shares(&self) -> Vec<Shares> {
         self.parts.iter().flat_map(|part| part.shares()).chain(self.loose.clone()).collect()
@@ -152,9 +170,9 @@ impl Handle {
             None if self.loose.is_empty() => {
                 Err(Error::cluster("this matrix's shares were dropped; store it again"))
             }
-            None => Err(Error::input(
-                "this handle is from a `store` that did not finish; `drop` it to free the \
-                 workers, and store the matrix again",
+            None => Err(Error::cluster(
+                "this handle is from a `store` or a `drop` that did not finish; `drop` it to free \
+                 the workers, and store the matrix again",
             )),
         }
     }
@@ -231,10 +249,28 @@ impl Stored {
         (tls_dir.as_ref().map(|dir| Path::new(dir).into()), *insecure, *allow_shared_certificate)
     }
 
-    /// What is left of it once it is dropped. Unstable: it serves the command.
+    /// What is left of it after `dropped`: the names of the shares that may still exist. Unstable: it
+    /// serves the command.
     #[doc(hidden)]
-    pub fn emptied(&self) -> Self {
-        Self(Arc::new(Handle::empty(self.0.address.clone())))
+    pub fn remainder(&self, dropped: &Dropped) -> Self {
+        let lists = self.0.all_shares().into_iter().enumerate();
+        let loose = lists.filter(|(at, _)| dropped.left.contains(at)).map(|x| x.1).collect();
+        Self(Arc::new(Handle { loose, ..Handle::empty(self.0.address.clone()) }))
+    }
+
+    /// About the bytes that it takes in memory. Unlike its file's length, they follow from shapes
+    /// alone, so tiles may depend on them. Unstable: it serves the command.
+    #[doc(hidden)]
+    pub fn held_bytes(&self) -> u64 {
+        let of_part = |part: &Arc<Part>| {
+            let ((inner, cols), split) = (part.anchor.shape(), part.code.split());
+            let terms = split.s() * split.d() + part.code.colluding();
+            // Four vectors for each term and for B, both as saved and ready for use.
+            let of_tile = 2 * 32 * (inner.div_ceil(split.s()) * terms + inner);
+            let primes = part.anchor.arithmetic().primes().len();
+            (primes * (of_tile * part.tiles.len() + 32 * cols) + 64 * (inner + cols)) as u64
+        };
+        self.0.parts.iter().map(of_part).sum()
     }
 
     /// A handle that serves only to drop the shares that `other` does not name. Unstable: it serves

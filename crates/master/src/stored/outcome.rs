@@ -34,4 +34,7 @@ pub struct Dropped {
     pub freed: Vec<String>,
     /// The workers that may still hold one, each with the reason.
     pub unreached: BTreeMap<String, String>,
+    /// Their places among the handle's lists of shares.
+    #[serde(skip)]
+    pub(crate) left: Vec<usize>,
 }

@@ -108,6 +108,9 @@ fn damage_and_a_full_store_cost_a_spare_and_too_few_holders_are_named() {
     farm.run("status --stored h").expect(3, &["too few holders"]);
     // The damaged worker still serves the rest.
     farm.run("multiply a.npy b.npy --stragglers 2").expect(0, &[]);
+    farm.workers.clear();
+    let all = format!("at {}; mend", took_them_at[..4].join(", "));
+    farm.folder.run("multiply a.npy h --connect-timeout 0s").expect(3, &[&all]);
 }
 
 #[test]
@@ -120,6 +123,10 @@ fn drop_frees_the_disks_and_lists_the_workers_that_it_could_not_reach() {
     let run = farm.folder.run("drop h").expect(3, &[&farm.workers[1].address]);
     assert_eq!((farm.held(), run.stdout.lines().count()), (vec![0, 1, 0], 2));
     farm.restart(1, &[]);
+    // Those that are freed need not answer again.
+    farm.kill(0);
+    farm.run("drop h").expect(0, &[]);
+    farm.restart(0, &[]);
     farm.run("drop h").expect(0, &[]);
     assert_eq!(farm.held(), [0, 0, 0]);
     farm.run("multiply a.npy h").expect(3, &["dropped", "store it again"]);
@@ -161,7 +168,7 @@ fn a_kill_at_any_point_of_store_loses_no_handle_and_leaves_nothing_that_drop_mis
             farm.restart(turn % 4, &[]);
         }
         if is_new && farm.run("status --stored h").code != 0 {
-            farm.run("multiply a.npy h").expect(2, &["did not finish", "`drop`"]);
+            farm.run("multiply a.npy h").expect(3, &["did not finish", "`drop`"]);
             unfinished += 1;
         } else {
             farm.query(&case);

@@ -136,8 +136,26 @@ fn tables_keep_their_labels_are_matched_by_name_and_can_grow() {
     assert_eq!(run.stdout, ",p,q,r\nnorth,202.0,2.0,6.0\n");
 
     folder.run("multiply a.csv h -o h").expect(2, &["is a handle"]);
+    folder.run("plan --shape 2,2,2 --num-workers 3 --save h").expect(2, &["is a handle"]);
     folder.run("store more.csv -o a.csv --overwrite").expect(2, &["no handle"]);
     folder.run("store more.csv -o other").expect(2, &["--workers"]);
+}
+
+#[test]
+fn appending_and_overwriting_give_up_no_name_worker_spare_or_secrecy() {
+    let (folder, workers) = (Folder::new(), Process::workers(12, &[]));
+    let [first, second] = [0, 6].map(|at| addresses(&workers[at..at + 6]).join(","));
+    folder.write("bare.csv", "1\n2\n");
+    folder.write("named.csv", "item,p\napples,1\npears,100\n");
+    folder.write("swapped.csv", "item,q\npears,100\napples,1\n");
+    folder.write("a.csv", "apples,pears\n1,2\n");
+    folder.run(&format!("store bare.csv -o h --stragglers 3 --workers {first}")).expect(0, &[]);
+    folder.run("store named.csv -o h --append --worker-speed 1e-9").expect(0, &["3 to spare"]);
+    folder.run(&format!("store swapped.csv -o h --append --workers {second}")).expect(0, &[]);
+    assert!(folder.run("multiply a.csv h").expect(0, &[]).stdout.ends_with("\n5,201,201\n"));
+
+    folder.run("store bare.csv -o h --overwrite --colluding 2").expect(0, &[]);
+    folder.run("store bare.csv -o h --overwrite").expect(2, &["--colluding 2"]);
 }
 
 #[test]
@@ -160,15 +178,15 @@ fn a_matrix_larger_than_the_masters_memory_is_stored_on_either_side() {
 fn shares_beyond_a_workers_memory_are_stored_in_tiles_on_its_disk() {
     let case = Case::new(3, 300, 2000);
     let folder = Folder::with(&case);
-    let start = |dir| {
+    let start = |(dir, memory)| {
         Process::worker(&[
             "--max-memory",
-            "2MiB",
+            memory,
             "--store-dir",
             folder.path(dir).to_str().unwrap(),
         ])
     };
-    let workers = ["w0", "w1", "w2"].map(start);
+    let workers = [("w0", "1GiB"), ("w1", "1GiB"), ("w2", "2MiB")].map(start);
     folder
         .run(&format!("store b.npy -o h --workers {}", addresses(&workers).join(",")))
         .expect(0, &[]);
