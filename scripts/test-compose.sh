@@ -113,6 +113,32 @@ file_larger_than_the_container_is_tiled() {
     rm "$work"/data/*.npy
 }
 
+stored_files() {
+    local name
+    for name in worker{1..5} straggler; do
+        docker exec "$(container "$name")" find /store -type f -printf "$name %P\n"
+    done | sort
+}
+
+stored_matrix_outlasts_the_containers() {
+    local before holders
+    before=$(stored_files)
+    run_master master store b.csv -o b.stored
+    holders=$(comm -13 <(echo "$before") <(stored_files) | cut -d ' ' -f 1 | sort -u | wc -l)
+    ((holders == 6)) || fail "only $holders volumes hold a share"
+
+    "${compose[@]}" up -d --force-recreate --no-deps worker{1..5} straggler &>"$work/up.log"
+    rm -f "$work/data/c.csv"
+    mv "$work/data/b.csv" "$work"
+    start_master master multiply a.csv b.stored -o c.csv --timeout 60s
+    expect_product
+    mv "$work/b.csv" "$work/data"
+    run_master master status --stored b.stored
+
+    run_master master drop b.stored
+    [[ $(stored_files) == "$before" ]] || fail "drop left files behind"
+}
+
 # Starts a job in a fresh worker1, and returns once that has received a share and owes its answer.
 start_job_and_catch_worker1() {
     victim=$(container worker1)
@@ -193,6 +219,7 @@ check workers_are_confined
 check own_files_are_multiplied
 check output_may_be_a_bind_mount
 check file_larger_than_the_container_is_tiled
+check stored_matrix_outlasts_the_containers
 check worker_killed_during_a_job
 check worker_paused_during_a_job
 check worker_disconnected_during_a_job
