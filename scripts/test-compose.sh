@@ -179,11 +179,22 @@ worker_disconnected_during_a_job() {
     docker network connect --alias worker1 "${project}_default" "$victim"
 }
 
-two_workers_killed_give_no_product() {
-    local status=0 straggler
+# The first code needs five of the six workers.
+two_workers_killed_give_a_smaller_code() {
+    local straggler
     straggler=$(container straggler)
     start_job_and_catch_worker1 --connect-timeout 5s
     docker kill "$victim" "$straggler" >/dev/null
+    expect_product
+    grep -q ' of 4 workers' "$work/job.log" || fail "the job was not planned again for four workers"
+}
+
+# The straggler is still down, and no code hides both matrices on two workers.
+four_workers_killed_give_no_product() {
+    local status=0 others
+    others=("$(container worker2)" "$(container worker3)")
+    start_job_and_catch_worker1 --connect-timeout 5s
+    docker kill "${others[@]}" "$victim" >/dev/null
     wait "$job_pid" || status=$?
     ((status == 3)) || fail "the master exited with $status"
     [[ ! -e $work/data/c.csv ]] || fail "a product was written"
@@ -223,7 +234,8 @@ check stored_matrix_outlasts_the_containers
 check worker_killed_during_a_job
 check worker_paused_during_a_job
 check worker_disconnected_during_a_job
-check two_workers_killed_give_no_product
+check two_workers_killed_give_a_smaller_code
+check four_workers_killed_give_no_product
 check one_name_is_several_workers
 check shared_certificate_needs_the_flag
 echo "all passed in $SECONDS s"
