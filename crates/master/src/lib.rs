@@ -44,7 +44,7 @@ pub use sgpd_core::{
     numbers::Precision,
 };
 pub use sgpd_matrix::{
-    Assembly, Dtype, Labelled, Matrix, Order, Sink, Source, Sparse, SparseError, WideInt,
+    Assembly, Complex, Dtype, Labelled, Matrix, Order, Sink, Source, Sparse, SparseError, WideInt,
 };
 pub use stored::{Dropped, HolderStatus, Operand, StoreOptions, Stored, StoredSide, StoredStatus};
 pub use workers::{WorkerInfo, WorkerStatus};

@@ -33,7 +33,7 @@ impl Error {
     }
 
     pub(crate) fn complex() -> Self {
-        Self::bad("complex values are not supported; save the real and imaginary parts separately")
+        Self::bad("complex values are not read from tables; save the matrix as .npy or .mtx")
     }
 
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {

@@ -50,6 +50,8 @@ impl Input {
         let ((rows, cols), dtype) = (source.shape(), source.dtype());
         let description = if source.is_vector() {
             format!("vector of {rows} {dtype}")
+        } else if let Some(dims) = source.stack_dims() {
+            format!("{} {dtype}", spell(dims))
         } else {
             format!("{rows}×{cols} {dtype}")
         };
@@ -68,6 +70,11 @@ impl Input {
         self.description += ", ";
         self.description += note.as_ref();
     }
+}
+
+/// Dimensions as `3×4×5`.
+pub(crate) fn spell(dims: &[impl ToString]) -> String {
+    dims.iter().map(ToString::to_string).collect::<Vec<_>>().join("×")
 }
 
 impl fmt::Debug for Input {

@@ -3,6 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use half::{bf16, f16};
+use num_complex::Complex;
 
 /// An exact integer too large for `i64`. An input may hold any; results stay below 2^153.
 pub type WideInt = ethnum::I256;
@@ -102,6 +103,8 @@ elements! {
     F32 f32, "float32", |x| x.into(), x as i128;
     F64 f64, "float64", |x| x, x as i128;
     Wide WideInt, "wide integer", |x| nearest(x), x.as_i128();
+    C64 Complex<f32>, "complex64", |x| x.re.into(), x.re as i128;
+    C128 Complex<f64>, "complex128", |x| x.re, x.re as i128;
 }
 
 /// The nearest float. `as_f64` rounds each half first, and so may miss it.
@@ -122,16 +125,35 @@ impl Dtype {
         if self == Self::Wide { Self::I64.size() } else { self.size() }
     }
 
-    /// Whether this is a floating-point type. Bool counts as an integer.
+    /// Whether this is a real floating-point type. Bool counts as an integer.
     pub fn is_float(self) -> bool {
         matches!(self, Self::F16 | Self::Bf16 | Self::F32 | Self::F64)
+    }
+
+    /// Whether an entry has a real and an imaginary part.
+    pub fn is_complex(self) -> bool {
+        matches!(self, Self::C64 | Self::C128)
+    }
+
+    /// The type of a complex entry's parts. Any other type is its own.
+    pub fn part(self) -> Self {
+        match self {
+            Self::C64 => Self::F32,
+            Self::C128 => Self::F64,
+            real => real,
+        }
+    }
+
+    /// The complex type whose parts are float32 if this one's are, and else float64.
+    pub fn complex(self) -> Self {
+        if self.part() == Self::F32 { Self::C64 } else { Self::C128 }
     }
 }
 
 /// Runs `$body` with `$entries` bound to the typed slice behind a [`Values`].
 macro_rules! with_entries {
     ($values:expr, $entries:ident => $body:expr) => {
-        with_entries!($values, $entries, $body, Bool I8 U8 I16 U16 I32 U32 I64 U64 F16 Bf16 F32 F64 Wide)
+        with_entries!($values, $entries, $body, Bool I8 U8 I16 U16 I32 U32 I64 U64 F16 Bf16 F32 F64 Wide C64 C128)
     };
     ($values:expr, $entries:ident, $body:expr, $($variant:ident)*) => {
         match $values {
@@ -143,3 +165,21 @@ macro_rules! with_entries {
     };
 }
 pub(crate) use with_entries;
+
+/// Runs `$body` with `$name` standing for the Rust type that a [`Dtype`] tags.
+macro_rules! with_type {
+    ($dtype:expr, $name:ident => $body:expr) => {
+        with_type!($dtype, $name, $body, Bool bool, I8 i8, U8 u8, I16 i16, U16 u16, I32 i32,
+            U32 u32, I64 i64, U64 u64, F16 crate::f16, Bf16 crate::bf16, F32 f32, F64 f64,
+            Wide crate::WideInt, C64 crate::Complex<f32>, C128 crate::Complex<f64>)
+    };
+    ($dtype:expr, $name:ident, $body:expr, $($variant:ident $type:ty),*) => {
+        match $dtype {
+            $(Dtype::$variant => {
+                type $name = $type;
+                $body
+            })*
+        }
+    };
+}
+pub(crate) use with_type;

@@ -1,8 +1,11 @@
 //! The strided view.
 
-use std::{fmt, ops::Range, sync::Arc};
+use std::{fmt, io, ops::Range, sync::Arc};
 
-use crate::element::{Dtype, Element, Stored, Values, with_entries};
+use crate::{
+    element::{Dtype, Element, Stored, Values, with_entries, with_type},
+    pieces::zeros,
+};
 
 /// How entries lie in a buffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +33,7 @@ impl fmt::Display for ShapeError {
 
 impl std::error::Error for ShapeError {}
 
-/// A matrix or a vector in memory. Clones, windows and transposes share the entries.
+/// A matrix, a vector or a stack of matrices in memory. Clones, windows and transposes share the entries.
 ///
 /// `Debug` shows the shape and the type, never an entry.
 #[derive(Clone)]
@@ -40,6 +43,8 @@ pub struct Matrix {
     rows: Axis,
     cols: Axis,
     vector: bool,
+    /// All dimensions, if there are more than two.
+    stack: Option<Arc<[usize]>>,
 }
 
 /// Where the rows, or the columns, of a view lie in its buffer.
@@ -104,6 +109,7 @@ impl Matrix {
             rows: Axis::whole(rows, row_stride),
             cols: Axis::whole(cols, col_stride),
             vector: false,
+            stack: None,
         })
     }
 
@@ -113,13 +119,76 @@ impl Matrix {
     #[must_use]
     pub fn into_vector(self) -> Self {
         match (self.rows(), self.cols()) {
-            (_, 1) => Self { vector: true, ..self },
+            (_, 1) => Self { vector: true, stack: None, ..self },
             (1, _) => Self { vector: true, ..self.transposed() },
             _ => self,
         }
     }
 
-    /// The number of rows.
+    /// An array of these dimensions over `entries`, given with the last index running fastest.
+    ///
+    /// With more than two it is a stack: its matrices stand below one another, and a product
+    /// treats it as `numpy.matmul` does.
+    ///
+    /// ```
+    /// let stack = sgpd_matrix::Matrix::from_dims(&[2, 3, 4], vec![0.5f32; 24])?;
+    /// assert_eq!((stack.dims(), stack.rows(), stack.cols()), (vec![2, 3, 4], 6, 4));
+    /// # Ok::<(), sgpd_matrix::ShapeError>(())
+    /// ```
+    pub fn from_dims<T: Element>(
+        dims: &[usize],
+        entries: impl AsRef<[T]> + Send + Sync + 'static,
+    ) -> Result<Self, ShapeError> {
+        let (&cols, others) = dims.split_last().unwrap_or((&1, &[]));
+        let rows = others.iter().fold(1, |rows: usize, &dim| rows.saturating_mul(dim));
+        Ok(Self::from_buffer(rows, cols, Order::RowMajor, entries)?.with_dims(dims))
+    }
+
+    /// `dims` must be this matrix's own, or have its columns last and its rows in the others.
+    pub(crate) fn with_dims(self, dims: &[usize]) -> Self {
+        match dims.len() {
+            0 | 1 => self.into_vector(),
+            2 => self,
+            _ => Self { stack: Some(dims.into()), ..self },
+        }
+    }
+
+    /// Copies pieces, each with its first row and column, into a new matrix. Unstable: for sgpd's
+    /// own crates.
+    ///
+    /// # Panics
+    /// If a piece reaches outside the matrix.
+    #[doc(hidden)]
+    pub fn gathered(
+        dtype: Dtype,
+        (rows, cols): (usize, usize),
+        pieces: &mut dyn Iterator<Item = io::Result<(usize, usize, Self)>>,
+    ) -> io::Result<Self> {
+        with_type!(dtype, T => {
+            let mut entries = zeros::<T>(rows * cols).map_err(|_| io::ErrorKind::OutOfMemory)?;
+            for piece in pieces {
+                let (row, col, piece) = piece?;
+                (piece.copy_as(&mut entries[row * cols + col..], cols, |x: T| x))
+                    .ok_or_else(|| io::Error::other("a source changed its type"))?;
+            }
+            Self::new(rows, cols, entries).map_err(io::Error::other)
+        })
+    }
+
+    /// The dimensions: one for a vector, two for a matrix, and more for a stack.
+    pub fn dims(&self) -> Vec<usize> {
+        match self.stack_dims() {
+            Some(dims) => dims.to_vec(),
+            None if self.vector => vec![self.rows()],
+            None => vec![self.rows(), self.cols()],
+        }
+    }
+
+    pub(crate) fn stack_dims(&self) -> Option<&[usize]> {
+        self.stack.as_deref()
+    }
+
+    /// The number of rows. Those of a stack's matrices count together.
     pub fn rows(&self) -> usize {
         self.rows.len
     }
@@ -166,7 +235,14 @@ impl Matrix {
     }
 
     fn view(&self, rows: Axis, cols: Axis) -> Self {
-        Self { values: self.values.clone(), dtype: self.dtype, rows, cols, vector: false }
+        Self {
+            values: self.values.clone(),
+            dtype: self.dtype,
+            rows,
+            cols,
+            vector: false,
+            stack: None,
+        }
     }
 
     /// The entries row after row, if they are of type `T` and already lie that way.
@@ -188,7 +264,8 @@ impl Matrix {
         Some(out)
     }
 
-    /// Writes entry (i, j), rounded to the nearest `f64`, to `out[i * stride + j]`.
+    /// Writes entry (i, j), rounded to the nearest `f64`, to `out[i * stride + j]`. Of a complex
+    /// entry it takes the real part.
     ///
     /// # Panics
     /// If `out` is too short.

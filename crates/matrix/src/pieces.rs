@@ -2,11 +2,11 @@
 
 use std::{io, ops::Range};
 
-use crate::{Dtype, Element, Matrix, WideInt};
+use crate::{Complex, Dtype, Element, Matrix, WideInt};
 
 /// A matrix that can be read a rectangle at a time, from several threads.
 pub trait Source: Send + Sync {
-    /// Rows and columns. A vector is one column.
+    /// Rows and columns. A vector is one column, and a stack's matrices stand below one another.
     fn shape(&self) -> (usize, usize);
 
     /// The type of the entries.
@@ -15,6 +15,12 @@ pub trait Source: Send + Sync {
     /// Whether this is a one-dimensional array.
     fn is_vector(&self) -> bool {
         false
+    }
+
+    /// All dimensions, if this is a stack of matrices and so has more than two. The last counts the
+    /// columns, and the product of the others the rows. Names are those of each matrix.
+    fn stack_dims(&self) -> Option<&[usize]> {
+        None
     }
 
     /// Whether all entries are in memory, so that [`Source::read`] allocates nothing.
@@ -58,6 +64,10 @@ impl Source for Matrix {
         self.is_vector()
     }
 
+    fn stack_dims(&self) -> Option<&[usize]> {
+        self.stack_dims()
+    }
+
     fn is_resident(&self) -> bool {
         true
     }
@@ -69,9 +79,11 @@ impl Source for Matrix {
 
 /// Takes a result a rectangle at a time. The rectangles cover it once, in any order.
 pub trait Sink: Send {
-    /// Called once, first. `dims` has two, one or no entries, as `numpy.matmul` gives.
+    /// Called once, first. `dims` are those that `numpy.matmul` gives. If there are more than two,
+    /// `cols` is the last, and `rows` the product of the others.
     ///
-    /// `dtype` is int64, uint64, float32 or float64.
+    /// `dtype` is int64, uint64, float32 or float64, or with a complex input complex64 or
+    /// complex128.
     fn begin(&mut self, rows: usize, cols: usize, dims: &[usize], dtype: Dtype) -> io::Result<()>;
 
     /// Takes the rectangle whose first entry is (`row`, `col`).
@@ -106,6 +118,8 @@ enum State {
     F32(Vec<f32>),
     F64(Vec<f64>),
     Wide(Vec<WideInt>),
+    C64(Vec<Complex<f32>>),
+    C128(Vec<Complex<f64>>),
 }
 
 impl Assembly {
@@ -114,7 +128,7 @@ impl Assembly {
         &self.dims
     }
 
-    /// The assembled matrix. With fewer than two dimensions it is a vector.
+    /// The assembled matrix. With fewer than two dimensions it is a vector, and with more a stack.
     pub fn finish(mut self) -> io::Result<Matrix> {
         self.allocate()?;
         let (rows, cols) = (self.rows, self.cols);
@@ -125,10 +139,12 @@ impl Assembly {
             State::F32(entries) => Matrix::new(rows, cols, entries),
             State::F64(entries) => Matrix::new(rows, cols, entries),
             State::Wide(entries) => Matrix::new(rows, cols, entries),
+            State::C64(entries) => Matrix::new(rows, cols, entries),
+            State::C128(entries) => Matrix::new(rows, cols, entries),
             State::NotBegun | State::Empty(_) => return Err(misuse()),
         }
         .map_err(io::Error::other)?;
-        Ok(if self.dims.len() < 2 { matrix.into_vector() } else { matrix })
+        Ok(matrix.with_dims(&self.dims))
     }
 
     fn allocate(&mut self) -> io::Result<()> {
@@ -141,6 +157,8 @@ impl Assembly {
             Dtype::U64 => State::U64(zeros(len)?),
             Dtype::F32 => State::F32(zeros(len)?),
             Dtype::F64 => State::F64(zeros(len)?),
+            Dtype::C64 => State::C64(zeros(len)?),
+            Dtype::C128 => State::C128(zeros(len)?),
             _ => return Err(misuse()),
         };
         Ok(())
@@ -176,6 +194,8 @@ impl Sink for Assembly {
             State::U64(all) => piece.copy_as(&mut all[at..], stride, |x: u64| x),
             State::F32(all) => piece.copy_as(&mut all[at..], stride, |x: f32| x),
             State::F64(all) => piece.copy_as(&mut all[at..], stride, |x: f64| x),
+            State::C64(all) => piece.copy_as(&mut all[at..], stride, |x: Complex<f32>| x),
+            State::C128(all) => piece.copy_as(&mut all[at..], stride, |x: Complex<f64>| x),
             State::Wide(all) => piece
                 .copy_as(&mut all[at..], stride, |x: WideInt| x)
                 .or_else(|| piece.copy_as(&mut all[at..], stride, |x: i64| x.into())),

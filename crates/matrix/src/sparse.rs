@@ -2,7 +2,7 @@
 
 use std::{fmt, io, ops::Range, sync::Arc};
 
-use crate::{Dtype, Element, Matrix, Source, WideInt, bf16, f16, pieces::zeros};
+use crate::{Complex, Dtype, Element, Matrix, Source, WideInt, bf16, f16, pieces::zeros};
 
 type Fill = dyn Fn(Range<usize>, Range<usize>) -> io::Result<Matrix> + Send + Sync;
 
@@ -139,6 +139,8 @@ fn list(
                 Dtype::Bool => sorted(shape, places, values, |x: bool, y| Some(x | y)),
                 $(Dtype::$integer => sorted(shape, places, values, <$i>::checked_add),)*
                 $(Dtype::$float => sorted(shape, places, values, |x: $f, y| Some(x + y)),)*
+                Dtype::C64 => sorted(shape, places, values, |x: Complex<f32>, y| Some(x + y)),
+                Dtype::C128 => sorted(shape, places, values, |x: Complex<f64>, y| Some(x + y)),
             }
         };
     }

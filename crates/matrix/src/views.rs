@@ -2,10 +2,10 @@
 
 use std::{io, ops::Range, sync::Arc};
 
-use crate::{Dtype, Element, Matrix, Source, WideInt, bf16, f16, pieces::zeros};
+use crate::{Dtype, Element, Matrix, Source, element::with_type, pieces::zeros};
 
-/// The most entries that [`Reordered`] reads at once beside the rectangle that it fills.
-const BATCH: usize = 1 << 15;
+/// The most entries that a view reads at once beside the rectangle that it fills.
+pub(crate) const BATCH: usize = 1 << 15;
 /// Reading over this many rows that are not wanted is cheaper than another call.
 const GAP: usize = 8;
 
@@ -89,6 +89,10 @@ impl Source for Labelled {
 
     fn is_vector(&self) -> bool {
         self.source.is_vector()
+    }
+
+    fn stack_dims(&self) -> Option<&[usize]> {
+        self.source.stack_dims()
     }
 
     fn is_resident(&self) -> bool {
@@ -190,15 +194,7 @@ impl Source for Reordered {
             let all = self.source.read(0..self.order.len(), cols)?;
             return Ok(all.pick_rows(&self.order, rows));
         }
-        macro_rules! by_type {
-            ($($variant:ident $type:ty),*) => {
-                match self.dtype() {
-                    $(Dtype::$variant => self.gather::<$type>(rows, cols),)*
-                }
-            };
-        }
-        by_type!(Bool bool, I8 i8, U8 u8, I16 i16, U16 u16, I32 i32, U32 u32, I64 i64, U64 u64,
-            F16 f16, Bf16 bf16, F32 f32, F64 f64, Wide WideInt)
+        with_type!(self.dtype(), T => self.gather::<T>(rows, cols))
     }
 }
 

@@ -5,7 +5,7 @@ use std::{io, ops::Range, sync::Arc};
 use bytemuck::Pod;
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
-use sgpd_matrix::{Dtype, Element, Labelled, Matrix, Order, Source, f16};
+use sgpd_matrix::{Complex, Dtype, Element, Labelled, Matrix, Order, Source, f16};
 
 use crate::{error::invalid, process::Process};
 
@@ -18,6 +18,7 @@ pub struct Operand {
     cols: usize,
     column_major: bool,
     vector: bool,
+    stack: Option<Vec<usize>>,
     held: u64,
     /// Of the rows and of the columns.
     names: (Option<Vec<String>>, Option<Vec<String>>),
@@ -45,18 +46,23 @@ impl Operand {
             "float16" => Self::view::<f16>,
             "float32" => Self::view::<f32>,
             "float64" => Self::view::<f64>,
+            "complex64" => Self::view::<Complex<f32>>,
+            "complex128" => Self::view::<Complex<f64>>,
             other => return Err(invalid(format!("cannot multiply {other}"))),
         };
         view(self, process)
     }
 
     fn view<T: Element + Pod>(self, process: &'static Process) -> PyResult<Matrix> {
-        let Self { data, rows, cols, column_major, vector, .. } = self;
+        let Self { data, rows, cols, column_major, vector, stack, .. } = self;
         if !data.as_slice().is_empty() {
             bytemuck::try_cast_slice::<u8, T>(data.as_slice()).map_err(invalid)?;
         }
         let order = if column_major { Order::ColumnMajor } else { Order::RowMajor };
         let loan = Loan { data: Some(data), process };
+        if let Some(dims) = stack {
+            return Matrix::from_dims::<T>(&dims, loan).map_err(invalid);
+        }
         let matrix = Matrix::from_buffer::<T>(rows, cols, order, loan).map_err(invalid)?;
         Ok(if vector { matrix.into_vector() } else { matrix })
     }
@@ -79,6 +85,10 @@ impl Source for Array {
 
     fn is_vector(&self) -> bool {
         self.matrix.is_vector()
+    }
+
+    fn stack_dims(&self) -> Option<&[usize]> {
+        Source::stack_dims(&self.matrix)
     }
 
     fn is_resident(&self) -> bool {

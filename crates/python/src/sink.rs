@@ -5,7 +5,7 @@ use std::{io, sync::mpsc::Sender};
 use bytemuck::{Pod, cast_slice};
 use bytes::Bytes;
 use sgpd_master::{Error, Report};
-use sgpd_matrix::{Dtype, Element, Matrix, Sink, WideInt};
+use sgpd_matrix::{Complex, Dtype, Element, Matrix, Sink, WideInt};
 
 /// What a job tells the thread that waits for it.
 pub enum Event {
@@ -33,6 +33,8 @@ impl Sink for Relay {
             Dtype::U64 => bytes::<u64>(piece),
             Dtype::F32 => bytes::<f32>(piece),
             Dtype::F64 => bytes::<f64>(piece),
+            Dtype::C64 => bytes::<Complex<f32>>(piece),
+            Dtype::C128 => bytes::<Complex<f64>>(piece),
             _ => (piece.to_vec::<WideInt>())
                 .map(|entries| entries.into_iter().flat_map(WideInt::to_le_bytes).collect()),
         };

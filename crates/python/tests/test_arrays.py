@@ -182,7 +182,7 @@ def test_a_modulus_takes_integers_of_any_size(cluster, modulus):
 @pytest.mark.parametrize(
     ("a", "error", "message"),
     [
-        (np.ones((2, 2), complex), TypeError, "complex128"),
+        (np.ones((2, 2), np.clongdouble), TypeError, "complex128"),
         (np.ones((2, 2), np.longdouble), TypeError, "longdouble"),
         ([["1", "2"]], TypeError, "strings"),
         (np.zeros(2, "datetime64[s]"), TypeError, "datetime64"),
@@ -191,7 +191,6 @@ def test_a_modulus_takes_integers_of_any_size(cluster, modulus):
         (None, TypeError, "NoneType"),
         (scipy.sparse.eye(2), TypeError, "sparse"),
         (pd.DataFrame({"x": [1], "name": ["y"]}), TypeError, "column 'name' of A"),
-        (np.ones((2, 2, 2)), ValueError, "3 dimensions"),
         (5, ValueError, "0 dimensions"),
         (np.ma.array([1, 2], mask=[0, 1]), ValueError, "masked"),
         ([np.ma.array([1, 2], mask=[0, 1])], ValueError, "masked"),

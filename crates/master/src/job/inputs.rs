@@ -2,18 +2,20 @@
 
 use std::sync::Arc;
 
-use sgpd_kernel::Shape;
 use sgpd_matrix::{Reordered, Transposed};
 
-use super::align::{self, Alignment, Side};
+use super::{
+    align::{self, Alignment, Side},
+    batch::{Batch, spell},
+};
 use crate::{Error, Options, Source};
 
 pub(super) struct Inputs {
     pub a: Arc<dyn Source>,
     pub b: Arc<dyn Source>,
-    pub shape: Shape,
-    /// The result's dimensions: a vector's is dropped.
-    pub dims: Vec<usize>,
+    pub batch: Batch,
+    /// For A and for B, where each inner index came from, if they were moved.
+    pub orders: [Option<Arc<[usize]>>; 2],
     /// What the user should know about how they were matched.
     pub notices: Vec<String>,
 }
@@ -30,14 +32,12 @@ impl Inputs {
         let turn = |source: Arc<dyn Source>, turn: bool| -> Arc<dyn Source> {
             if turn { Arc::new(Transposed(source)) } else { source }
         };
-        // A vector stands as a column, so on the left it is laid down.
-        let a = turn(a, transpose[0] || vector[0]);
-        let b = turn(b, transpose[1] && !vector[1]);
-        let ((rows, inner), (b_rows, cols)) = (a.shape(), b.shape());
+        let batch = Batch::new([&*a, &*b], transpose)?;
+        let [(_, inner), (b_rows, _)] = batch.shapes();
         if inner != b_rows {
-            return Err(mismatch([a.shape(), b.shape()], vector, transpose));
+            return Err(mismatch(&batch, vector, transpose));
         }
-        let dims = [rows, cols].into_iter().zip(vector).filter(|x| !x.1).map(|x| x.0).collect();
+        let (a, b) = (batch.fold(0, a), batch.fold(1, b));
         let names = [a.column_names(), b.row_names()];
         for (side, names) in ["A", "B"].into_iter().zip(names) {
             if let Some(count) = names.map(<[_]>::len).filter(|&count| count != inner) {
@@ -47,23 +47,27 @@ impl Inputs {
             }
         }
         let Alignment { order, notice } = align::decide(names, options.align, moving)?;
+        let order: Option<Arc<[usize]>> = order.map(Into::into);
+        let orders = [Side::A, Side::B].map(|side| order.clone().filter(|_| side == moving));
         let (a, b) = match (order, moving) {
             (None, _) => (a, b),
             (Some(order), Side::A) => {
-                (turn(Arc::new(Reordered::new(turn(a, true), order)), true), b)
+                (turn(Arc::new(Reordered::new(turn(a, true), order.to_vec())), true), b)
             }
-            (Some(order), Side::B) => (a, Arc::new(Reordered::new(b, order)) as _),
+            (Some(order), Side::B) => (a, Arc::new(Reordered::new(b, order.to_vec())) as _),
         };
         let notices = notice.into_iter().collect();
-        Ok(Self { a, b, shape: Shape::new(rows, inner, cols), dims, notices })
+        Ok(Self { a, b, batch, orders, notices })
     }
 }
 
-fn mismatch([a, b]: [(usize, usize); 2], vector: [bool; 2], transposed: [bool; 2]) -> Error {
+fn mismatch(batch: &Batch, vector: [bool; 2], transposed: [bool; 2]) -> Error {
+    let [a, b] = batch.shapes();
+    let all = |side: usize, rows, cols| spell(&[batch.stacks()[side], &[rows, cols]].concat());
     let describe = |side: usize| match ([a, b][side], vector[side], transposed[side]) {
         ((rows, cols), true, _) => format!("a vector of {}", rows * cols),
-        ((rows, cols), false, true) => format!("{rows}×{cols} once transposed"),
-        ((rows, cols), false, false) => format!("{rows}×{cols}"),
+        ((rows, cols), false, true) => format!("{} once transposed", all(side, rows, cols)),
+        ((rows, cols), false, false) => all(side, rows, cols),
     };
     let flip = |side: usize| {
         let verb = if transposed[side] { "dropping" } else { "adding" };
@@ -108,8 +112,9 @@ mod tests {
         for (side, expected) in
             [(Side::B, [[1, 2, 3], [10, 20, 30]]), (Side::A, [[3, 1, 2], [30, 10, 20]])]
         {
-            let Inputs { a, b, dims, .. } = Inputs::new(pair(), &Options::default(), side).unwrap();
-            assert!(a.is_resident() && b.is_resident() && dims.is_empty());
+            let Inputs { a, b, batch, .. } =
+                Inputs::new(pair(), &Options::default(), side).unwrap();
+            assert!(a.is_resident() && b.is_resident() && batch.dims.is_empty());
             let read = [a.read(0..1, 0..3), b.read(0..3, 0..1)];
             assert_eq!(read.map(|x| x.unwrap().to_vec::<i32>().unwrap()), expected);
         }

@@ -7,7 +7,8 @@ use sgpd_matrix::{Reordered, Transposed};
 
 use super::{
     align::{self, Alignment},
-    operands::{check_fixed, restated},
+    batch::spell,
+    operands::{check_fixed, paired_columns, refuse_modulus, restated},
 };
 use crate::{
     DegreeTable, Dtype, Error, Matrix, Options, Side, Source, Split, StoreOptions, Stored,
@@ -18,7 +19,11 @@ use crate::{
 
 #[derive(Clone)]
 pub(super) struct KeptMatrix {
+    /// Real: a complex matrix has two columns for each of its own.
     pub source: Arc<dyn Source>,
+    pub complex: bool,
+    /// The same before its parts were taken, with its names.
+    given: Arc<dyn Source>,
     pub arithmetic: Arithmetic,
     /// For the planner, with the matrix on the right.
     pub options: Options,
@@ -32,6 +37,13 @@ pub(super) struct KeptMatrix {
 
 impl KeptMatrix {
     pub fn new(matrix: Arc<dyn Source>, store: &StoreOptions) -> Result<Self, Error> {
+        if let Some(dims) = matrix.stack_dims() {
+            return Err(Error::input(format!(
+                "only a matrix or a vector can be stored, and this is a {} stack; store each of \
+                 its matrices, or reshape it",
+                spell(dims)
+            )));
+        }
         let appended = match &store.earlier {
             Some(Earlier::Appended(stored)) => Some(stored),
             _ => None,
@@ -66,41 +78,49 @@ impl KeptMatrix {
             if let Some(order) = order {
                 source = Arc::new(Reordered::new(source, order));
             }
-            let is_float64 = stored.dtype() == Dtype::F64 && stored.modulus().is_none();
-            if is_float64 && source.dtype() != Dtype::F64 {
-                source = Arc::new(Float64(source));
-            }
             options.stragglers = options.stragglers.or(Some(stored.0.spare()));
             (options.colluding, options.modulus) = (stored.colluding(), stored.modulus());
             options.precision = options.modulus.is_none().then(|| stored.precision());
         }
+        let (given, complex) = (source.clone(), source.dtype().is_complex());
+        if complex {
+            refuse_modulus(options.modulus)?;
+            source = paired_columns(source);
+        }
+        let is_float64 = |x: &Stored| x.dtype().part() == Dtype::F64 && x.modulus().is_none();
+        if appended.is_some_and(is_float64) && source.dtype() != Dtype::F64 {
+            source = Arc::new(Float64(source));
+        }
         let (dtype, inner) = (source.dtype(), source.shape().0);
         let arithmetic = Arithmetic::for_anchor(dtype, inner, options.precision, options.modulus);
         let arithmetic = arithmetic.map_err(Blame::blame)?;
-        Ok(Self { source, arithmetic, options, turned, notices, side, transposed })
+        Ok(Self { source, complex, given, arithmetic, options, turned, notices, side, transposed })
     }
 
     /// Words an error for the matrix as the user gave it.
-    pub fn blame(&self, error: NumberError) -> Error {
+    pub fn blame(&self, mut error: NumberError) -> Error {
+        if let (true, NumberError::NotFinite { col, .. }) = (self.complex, &mut error) {
+            *col = col.div_ceil(2);
+        }
         restated(error, "the matrix", self.transposed).blame()
     }
 
     /// The handle once `part` is in place, after the parts of `earlier` or in their stead.
     pub fn join(&self, earlier: &Handle, part: Part, is_appended: bool) -> Handle {
-        let [rows, cols] = [self.source.row_names(), self.source.column_names()];
-        let (width, part) = (part.cols(), Arc::new(part));
+        let [rows, cols] = [self.given.row_names(), self.given.column_names()];
+        let (width, part) = (self.given.shape().1, Arc::new(part));
         if !is_appended {
-            let (side, vector) = (self.side, self.source.is_vector());
+            let (side, vector, complex) = (self.side, self.given.is_vector(), self.complex);
             let names = [rows, cols].map(|names| names.map(Vec::from));
             let (address, loose) = (earlier.address.clone(), earlier.all_shares());
-            return Handle { address, side, vector, names, parts: vec![part], loose };
+            return Handle { address, side, vector, complex, names, parts: vec![part], loose };
         }
         let mut handle = earlier.clone();
         // Later parts and queries are matched against the first names that the rows were given.
         handle.names[0] = handle.names[0].take().or(rows.map(Vec::from));
         // Where only some columns have names, the others' are empty.
         if cols.is_some() || handle.names[1].is_some() {
-            let before = handle.parts.iter().map(|part| part.cols()).sum();
+            let before = earlier.cols();
             let names = handle.names[1].get_or_insert_with(|| vec![String::new(); before]);
             names.extend_from_slice(cols.unwrap_or_default());
             names.resize(before + width, String::new());
@@ -133,7 +153,8 @@ fn check_appended(
     let (old, new) = (stored.dtype(), source.dtype());
     // Every part must give a query the same type of result.
     let is_narrow = |dtype: Dtype| dtype.size() <= if dtype.is_float() { 4 } else { 2 };
-    let is_alike = old.is_float() == new.is_float() && is_narrow(old) == is_narrow(new);
+    let kind = |dtype: Dtype| (dtype.part().is_float(), is_narrow(dtype.part()));
+    let is_alike = kind(old) == kind(new) || old.part() == Dtype::F64 || stored.modulus().is_some();
     let problem = if stored.is_vector() {
         "is a vector; store it as a matrix of one column".into()
     } else if side != stored.side() {
@@ -144,7 +165,7 @@ fn check_appended(
     } else if source.shape().0 != inner {
         let lines = if stored.0.is_turned() { "columns" } else { "rows" };
         format!("has {inner} {lines}, and this one has {}; they must be equal", source.shape().0)
-    } else if !is_alike && old != Dtype::F64 && stored.modulus().is_none() {
+    } else if !is_alike || old.is_complex() != new.is_complex() {
         format!("holds {old}, and this one holds {new}; convert it to {old}")
     } else {
         return Ok(());
@@ -162,14 +183,6 @@ impl Source for Float64 {
 
     fn dtype(&self) -> Dtype {
         Dtype::F64
-    }
-
-    fn row_names(&self) -> Option<&[String]> {
-        self.0.row_names()
-    }
-
-    fn column_names(&self) -> Option<&[String]> {
-        self.0.column_names()
     }
 
     fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {

@@ -6,11 +6,13 @@
 mod account;
 mod align;
 mod bands;
+mod batch;
 mod crew;
 mod holdings;
 mod inputs;
 mod keeping;
 mod kept;
+mod members;
 mod operands;
 mod planning;
 mod product;

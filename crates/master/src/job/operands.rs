@@ -2,16 +2,19 @@
 //!
 //! A stored operand always stands on the right. With one on the left, the job computes the
 //! transposed product, and turns each piece back.
+//!
+//! A complex operand's lines become pairs, of the real and of the imaginary parts. That does not
+//! depend on the other operand, so it serves a public or a stored one too.
 
 use std::sync::Arc;
 
 use sgpd_core::numbers::{Anchor, Arithmetic, NumberError, Review, Scaling};
 use sgpd_kernel::Shape;
-use sgpd_matrix::Transposed;
+use sgpd_matrix::{Parts, Transposed};
 
-use super::{align, inputs::Inputs};
+use super::{align, batch::Batch, inputs::Inputs, members::Members};
 use crate::{
-    DegreeTable, Error, Family, Operand, Options, Side, Source, Stored, StoredSide,
+    DegreeTable, Dtype, Error, Family, Operand, Options, Side, Source, Stored, StoredSide,
     error::Blame,
     stored::{Outline, Part},
 };
@@ -21,11 +24,16 @@ pub(super) struct Operands {
     pub a: Arc<dyn Source>,
     /// Of a stored operand, only the outline.
     pub b: Arc<dyn Source>,
+    /// What one round would multiply, were there memory enough: a group of members.
     pub shape: Shape,
+    pub members: Members,
+    /// Whether the rows, and the columns, are the parts of complex ones.
+    pub paired: [bool; 2],
     /// Whether this is the transpose of the product that was asked for.
     pub turned: bool,
-    /// The result's dimensions, as the user gets them.
-    pub dims: Vec<usize>,
+    /// The operands and the result, as the user sees them.
+    pub batch: Arc<Batch>,
+    orders: [Option<Arc<[usize]>>; 2],
     pub stored: Option<Stored>,
     /// The side that is sent now, and without masks.
     pub public: Option<Side>,
@@ -63,13 +71,25 @@ impl Operands {
             Operand::Source(source) => source,
             Operand::Stored(stored) => Arc::new(Outline(stored)),
         });
-        let Inputs { mut a, mut b, mut shape, dims, notices: matched } =
+        let Inputs { mut a, mut b, batch, orders, notices: matched } =
             Inputs::new(sources, options, moving)?;
         notices.extend(matched);
         if turned {
             (a, b) = (Arc::new(Transposed(b)), Arc::new(Transposed(a)));
-            shape = Shape::new(shape.cols, shape.inner, shape.rows);
         }
+        let (query_type, paired) = (a.dtype(), [&a, &b].map(|x| x.dtype().is_complex()));
+        if paired != [false; 2] {
+            refuse_modulus(options.modulus.or(stored.as_ref().and_then(Stored::modulus)))?;
+        }
+        if paired[0] {
+            a = Arc::new(Parts(a));
+        }
+        if paired[1] {
+            b = paired_columns(b);
+        }
+        let ((rows, inner), cols, count) = (a.shape(), b.shape().1, batch.members);
+        let members = Members::new(count, Shape::new(rows / count, inner, cols / count));
+        let (shape, batch) = (members.group(), Arc::new(batch));
         let arithmetic = match &stored {
             None => {
                 let types = [a.dtype(), b.dtype()];
@@ -82,30 +102,61 @@ impl Operands {
                         "the matrix is stored in {} precision, which is less than a {} query asks \
                          for; for more, store it again with --precision double",
                         stored.precision(),
-                        a.dtype()
+                        query_type
                     ));
                 }
                 anchor.arithmetic_for(a.dtype())
             }
         };
         let arithmetic = arithmetic.map_err(Blame::blame)?;
-        Ok(Self { a, b, shape, turned, dims, stored, public, arithmetic, notices })
+        Ok(Self {
+            a,
+            b,
+            shape,
+            members,
+            paired,
+            turned,
+            batch,
+            orders,
+            stored,
+            public,
+            arithmetic,
+            notices,
+        })
+    }
+
+    /// The type of the result, as the user gets it.
+    pub fn result(&self) -> Dtype {
+        let part = self.arithmetic.result();
+        if self.paired == [false; 2] { part } else { part.complex() }
     }
 
     /// Reads the inputs through, and refuses values that cannot be multiplied. With `smooth`, a
     /// product that is sent now runs on the smooth moduli.
-    pub fn measure(&self, smooth: bool) -> Result<Vec<(Section, Review)>, Error> {
+    ///
+    /// There is a review for each section, or for each member of the only one.
+    pub fn measure(&self, smooth: bool) -> Result<(Vec<Section>, Vec<Review>), Error> {
         let Some(stored) = &self.stored else {
-            let scaling = self.measure_both().map_err(Blame::blame)?;
-            let scaling = Arc::new(if smooth { scaling.smooth() } else { scaling });
-            let review = Review::new(scaling.clone(), self.a.clone(), self.b.clone());
-            return Ok(vec![(Section { first_col: 0, scaling, part: None }, review)]);
+            let measured = self.members.map(|member| {
+                let [a, b] = self.members.operands(member, [&self.a, &self.b]);
+                let scaling = self.measure_both(&*a, &*b).map_err(|x| self.blame_in(member, x))?;
+                let scaling = Arc::new(if smooth { scaling.smooth() } else { scaling });
+                Ok((scaling.clone(), Review::new(scaling, a, b).pairing(self.paired)))
+            })?;
+            let (scalings, reviews): (Vec<_>, _) = measured.into_iter().unzip();
+            let Shape { rows, cols, .. } = self.members.each;
+            let scaling = match &scalings[..] {
+                [only] => only.clone(),
+                _ => Arc::new(Scaling::stacked(scalings, [rows, cols])),
+            };
+            return Ok((vec![Section { first_col: 0, scaling, part: None }], reviews));
         };
         let mut next_col = 0;
         let section = |part: &Arc<Part>| {
             let arithmetic = part.anchor.arithmetic_for(self.a.dtype())?;
             let scaling = Arc::new(Scaling::against(part.anchor.clone(), arithmetic, &*self.a)?);
-            let (first_col, review) = (next_col, Review::counting(scaling.clone()));
+            let (first_col, review) =
+                (next_col, Review::counting(scaling.clone()).pairing(self.paired));
             next_col += part.cols();
             Ok((Section { first_col, scaling, part: Some(part.clone()) }, review))
         };
@@ -113,8 +164,8 @@ impl Operands {
     }
 
     /// A public operand is scaled by its own values alone.
-    fn measure_both(&self) -> Result<Scaling, NumberError> {
-        let (arithmetic, a, b) = (self.arithmetic.clone(), &*self.a, &*self.b);
+    fn measure_both(&self, a: &dyn Source, b: &dyn Source) -> Result<Scaling, NumberError> {
+        let arithmetic = self.arithmetic.clone();
         let Some(side) = self.public else { return Scaling::measure(arithmetic, a, b) };
         let (public, secret) = if side == Side::A { (a, b) } else { (b, a) };
         let anchor = Anchor::measure(arithmetic.clone(), side, public)?;
@@ -123,8 +174,45 @@ impl Operands {
 
     /// Words an error for the operands as the user gave them.
     pub fn blame(&self, error: NumberError) -> Error {
-        if self.turned { restated(error, "B", true) } else { error }.blame()
+        self.blame_in(0, error)
     }
+
+    /// The same for an error whose place lies within one member.
+    fn blame_in(&self, member: usize, mut error: NumberError) -> Error {
+        let (NumberError::NotFinite { matrix, row, col, .. }
+        | NumberError::NotWhole { matrix, row, col }) = &mut error
+        else {
+            return if self.turned { restated(error, "B", true) } else { error }.blame();
+        };
+        let (is_b, each) = (*matrix == "B", self.members.each);
+        let (line, inner) = match is_b {
+            false => (member * each.rows + *row - 1, *col - 1),
+            true => (member * each.cols + *col - 1, *row - 1),
+        };
+        let side = usize::from(is_b != self.turned);
+        let line = if self.paired[usize::from(is_b)] { line / 2 } else { line };
+        let inner = self.orders[side].as_ref().map_or(inner, |order| order[inner]);
+        let (index, at) = self.batch.locate(side, line, inner);
+        let name = ["A", "B"][side];
+        (*matrix, *row, *col) = (name, at.0 + 1, at.1 + 1);
+        if index.is_empty() {
+            return error.blame();
+        }
+        let (plain, indexed) = (format!("{name} holds"), format!("{name}{index:?} holds"));
+        Error::input(error.to_string().replacen(&plain, &indexed, 1))
+    }
+}
+
+/// A complex right operand as a real one, with two columns for each.
+pub(super) fn paired_columns(source: Arc<dyn Source>) -> Arc<dyn Source> {
+    Arc::new(Transposed(Arc::new(Parts(Arc::new(Transposed(source))))))
+}
+
+/// For a job with a complex operand.
+pub(super) fn refuse_modulus(modulus: Option<u128>) -> Result<(), Error> {
+    let message = "a modulus needs integers, not complex numbers; leave it out, or give the real \
+                   and the imaginary parts as integer matrices";
+    modulus.map_or(Ok(()), |_| Err(Error::input(message)))
 }
 
 /// The same error, of a matrix that the user knows by another name, and perhaps transposed.

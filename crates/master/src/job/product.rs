@@ -20,7 +20,7 @@ use super::{
     site::Planned,
     tiles::{Area, Tiles},
     tiling::{Footprint, Layout},
-    writer::{Draft, Writer},
+    writer::{Accuracy, Draft, Writer},
 };
 use crate::{
     Error, Operand, Options, Sink, budget::Reservation, decide::Setback, error::Blame, pool::bug,
@@ -30,7 +30,7 @@ use crate::{
 pub(super) async fn run<S: Sink + 'static>(
     crew: &mut Crew,
     operands: [Operand; 2],
-    mut sink: S,
+    sink: S,
     options: &Options,
 ) -> Result<S, Error> {
     let operands = Operands::new(operands, options)?;
@@ -43,10 +43,7 @@ pub(super) async fn run<S: Sink + 'static>(
     }
     let reviews = job.measure().await?;
 
-    let Operands { shape: Shape { rows, cols, .. }, turned, dims, arithmetic, .. } = &job.operands;
-    let (rows, cols) = if *turned { (*cols, *rows) } else { (*rows, *cols) };
-    sink.begin(rows, cols, dims, arithmetic.result()).map_err(Blame::blame)?;
-    let mut writer = Writer::new(job.crew.pool.clone(), sink, reviews, *turned);
+    let mut writer = Writer::begin(job.crew.pool.clone(), sink, reviews, &job.operands)?;
     while let Some(area) = job.tiles.next(|section| job.layouts[section].1.tile) {
         match job.compute(&area).await? {
             Ok(draft) => job.crew.timed(Phase::Write, writer.write(draft)).await?,
@@ -56,8 +53,8 @@ pub(super) async fn run<S: Sink + 'static>(
             }
         }
     }
-    let (sink, reviews) = job.crew.timed(Phase::Write, writer.finish()).await?;
-    with_standard_floats(|| job.sum_up(&reviews));
+    let (sink, accuracy) = job.crew.timed(Phase::Write, writer.finish()).await?;
+    with_standard_floats(|| job.sum_up(accuracy));
     Ok(sink)
 }
 
@@ -102,7 +99,8 @@ impl<'a> Job<'a> {
                 Planner::new(&site, options.clone(), shape, &operands.arithmetic, false);
             let planned = planner.first(crew).await?;
             planning = Some((planner, planned));
-            areas.push(area(0, 0, 0..shape.cols));
+            let groups = operands.members.groups();
+            areas.extend(groups.map(|[rows, cols]| Area { rows, ..area(0, 0, cols) }));
         }
         if !site.embedded.is_empty() {
             crew.record(Event::Notice("the workers are embedded, so they add no privacy".into()));
@@ -198,7 +196,7 @@ impl<'a> Job<'a> {
         let operands = self.operands.clone();
         let measured = self.crew.compute(Phase::Scale, move || operands.measure(smooth)).await?;
         let reviews;
-        (self.sections, reviews) = measured.into_iter().unzip();
+        (self.sections, reviews) = measured;
         Ok(reviews)
     }
 
@@ -260,9 +258,9 @@ impl<'a> Job<'a> {
         self.add_costs(&mut done, area);
         self.done = done;
         let at = (area.rows.start, area.cols.start);
-        let draft = move || Ok(scaling.draft(&sums, at, layout.may_widen));
-        let piece = self.crew.compute(Phase::Scale, draft).await?;
-        Ok(Ok(Draft { piece, section: area.section, at, first_col }))
+        let draft = move || Ok(scaling.drafts(&sums, at, layout.may_widen));
+        let pieces = self.crew.compute(Phase::Scale, draft).await?;
+        Ok(Ok(Draft { pieces, section: area.section, first_col }))
     }
 
     async fn add(&mut self, mut product: Product, sum: Option<Product>) -> Result<Product, Error> {
@@ -316,11 +314,7 @@ impl<'a> Job<'a> {
     }
 
     /// Records how far the result can be trusted.
-    fn sum_up(&mut self, reviews: &[Review]) {
-        let most = |figure: fn(&Review) -> f64| reviews.iter().map(figure).fold(0.0, f64::max);
-        let (error_bound, largest) = (most(Review::error_bound), most(Review::largest));
-        let mended = reviews.iter().map(Review::mended).sum();
-        let doubtful = reviews.iter().map(Review::doubtful).sum();
+    fn sum_up(&mut self, Accuracy { error_bound, largest, mended, doubtful }: Accuracy) {
         self.crew.record(Event::Verified { error_bound, mended, doubtful });
 
         let higher = ["double", "extended"].get(self.operands.arithmetic.primes().len() - 1);

@@ -38,7 +38,7 @@ pub(super) async fn run(
     let (site, kept) = (crew.site.clone(), KeptMatrix::new(matrix, options)?);
     kept.notices.iter().for_each(|notice| crew.record(Event::Notice(notice.clone())));
     let (max_memory, primes) = (options.options.max_memory, kept.arithmetic.primes().len());
-    let footprint = Footprint::of_store(&site, max_memory, &*kept.source, primes);
+    let footprint = Footprint::of_store(&site, max_memory, &kept);
 
     let started = std::time::Instant::now();
     let (planned, mut keepers) = plan(crew, &kept, options.query_size.unwrap_or(1)).await?;

@@ -12,7 +12,7 @@ use sgpd_kernel::{Kept, Shape};
 use sgpd_net::{format_size, limits};
 use sgpd_proto::store::{query_room, share_room};
 
-use super::{Site, operands::Operands, shares::worker_need};
+use super::{Site, batch::spell, kept::KeptMatrix, operands::Operands, shares::worker_need};
 use crate::{Dtype, Error, Source};
 
 const MIB: f64 = (1 << 20) as f64;
@@ -78,6 +78,8 @@ pub(super) struct Footprint {
     embedded: bool,
     /// Whether B is on the workers already.
     stored: bool,
+    /// A tile's rows and columns are multiples of these, so that complex entries stay whole.
+    cell: [usize; 2],
 }
 
 impl Footprint {
@@ -87,21 +89,37 @@ impl Footprint {
         operands: &Operands,
         result_is_resident: bool,
     ) -> Result<Self, Error> {
-        let Operands { a, b, shape, arithmetic, stored, .. } = operands;
-        let ([m, _, n], result) = (sides(*shape).map(|x| x as f64), arithmetic.result());
+        let Operands { a, b, members, batch, arithmetic, stored, paired, .. } = operands;
+        let ((m, n), result) = (batch.result(), operands.result());
         let (a, b) = (&**a, stored.is_none().then_some(&**b));
-        let resident_entries = if result_is_resident { m * n } else { 0.0 };
+        let resident_entries = if result_is_resident { m as f64 * n as f64 } else { 0.0 };
         let resident = resident_entries * result.size() as f64;
         let limit = limit(site, max_memory, held(a) + b.map_or(0.0, held), resident);
         if resident > limit {
             return Err(Error::input(format!(
-                "the {m}×{n} result takes {}, and the job has {} of memory; raise --max-memory, \
+                "the {} result takes {}, and the job has {} of memory; raise --max-memory, \
                  or let the command write a .npy file, which need not fit",
+                if batch.is_flat() { spell(&[m, n]) } else { spell(&batch.dims) },
                 format_size(resident as u64),
                 format_size(limit as u64)
             )));
         }
-        let (numbers, primes) = (Memory::of(*shape, a, b), arithmetic.primes().len());
+        let (mut numbers, primes) = (Memory::of(members.each, a, b), arithmetic.primes().len());
+        if members.count > 1 {
+            let at_once = if members.is_parallel() { site.pool.threads() } else { 1 };
+            numbers = numbers.times(members.count, at_once);
+            if resident + numbers.held as f64 > limit {
+                return Err(Error::input(format!(
+                    "the scales and the result of {} products take {}, and the job has {} of \
+                     memory; raise --max-memory, or multiply the stack in parts",
+                    members.count,
+                    format_size(numbers.held.saturating_add(resident as u64)),
+                    format_size(limit as u64)
+                )));
+            }
+        }
+        // Joining parts, and putting a stack's matrices in their places, take a copy each.
+        let copies = 3 + usize::from(result.is_complex()) + usize::from(!batch.is_flat());
         Ok(Self {
             primes,
             limit,
@@ -109,7 +127,7 @@ impl Footprint {
             // more than that, the allocator's slack must serve.
             fixed: resident + numbers.held as f64 + (numbers.settling as f64).min(limit / 8.0),
             // One piece of the result, and a copy of it, are written while the next is made.
-            entry: [read(a), b.map_or(0.0, read), 3.0 * result.size() as f64],
+            entry: [read(a), b.map_or(0.0, read), (copies * result.part().size()) as f64],
             band_entry: 0.0,
             resident_entries,
             expect_wide: result_is_resident && primes > 1 && result != Dtype::U64,
@@ -117,10 +135,12 @@ impl Footprint {
             threads: site.pool.threads(),
             embedded: !site.embedded.is_empty(),
             stored: stored.is_some(),
+            cell: paired.map(|paired| 1 + usize::from(paired)),
         })
     }
 
-    pub fn of_store(site: &Site, max_memory: Option<u64>, b: &dyn Source, primes: usize) -> Self {
+    pub fn of_store(site: &Site, max_memory: Option<u64>, kept: &KeptMatrix) -> Self {
+        let (b, primes) = (&*kept.source, kept.arithmetic.primes().len());
         let (inner, cols) = b.shape();
         let numbers = Memory::of(Shape::new(0, inner, cols), b, Some(b));
         Self {
@@ -135,6 +155,7 @@ impl Footprint {
             threads: site.pool.threads(),
             embedded: !site.embedded.is_empty(),
             stored: false,
+            cell: [1, 1 + usize::from(kept.complex)],
         }
     }
 
@@ -148,10 +169,17 @@ impl Footprint {
     ) -> Result<Layout, Error> {
         let (budget, cache) = self.budget();
         let parts = parts(code);
-        let tile = |block: [usize; 3]| shape([0, 1, 2].map(|n| block[n] * parts[n]));
+        let cell = [self.cell[0], 1, self.cell[1]];
+        let tile = |block: [usize; 3]| {
+            shape([0, 1, 2].map(|n| (block[n] * parts[n] / cell[n]).max(1) * cell[n]))
+        };
         let whole = sides(code.split().block(whole)).map(|side| side.max(1));
         // Below this, a product of any size would be nothing but round trips.
-        let least = if self.stored { [1, whole[1], whole[2]] } else { whole.map(|x| x.min(16)) };
+        let least = if self.stored {
+            [cell[0].min(whole[0]), whole[1], whole[2]]
+        } else {
+            whole.map(|x| x.min(16))
+        };
         let narrow = |block, at_once| self.bytes(code, block, at_once, cache);
         let wide = |block, at_once| narrow(block, at_once) + self.wide_bytes(tile(block));
         // Few results are wide, so they may not take the tiles' last third.
@@ -194,7 +222,8 @@ impl Footprint {
             let query = worker_need(Shape::new(1, k, n), true);
             share <= share_room(limit) && query <= query_room(limit, share)
         };
-        let n = ladder(whole, 1).find(is_kept).unwrap_or(whole);
+        let whole_cells = |n: usize| n.next_multiple_of(self.cell[1]).min(whole);
+        let n = ladder(whole, 1).map(whole_cells).find(is_kept).unwrap_or(whole);
         // Four vectors for each share and block: in the handle, ready for use, and as a file.
         let handle = 3.0 * 32.0 * (k * (code.workers() + s * d)) as f64;
         let handle = (handle * whole.div_ceil(n) as f64 + 32.0 * cols as f64) * self.primes as f64;

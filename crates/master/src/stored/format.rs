@@ -18,7 +18,7 @@ use sgpd_core::{
 };
 
 use super::{Address, Handle, Holder, Part, Piece, Shares, Stored, StoredSide};
-use crate::{Error, Side, workers::ShareName};
+use crate::{Dtype, Error, Side, workers::ShareName};
 
 /// No matrix file starts with anything near this.
 const MAGIC: &[u8; 12] = b"\x89SGPDHANDLE\n";
@@ -30,7 +30,8 @@ const LIMIT: usize = u32::MAX as usize;
 struct Saved<A, W> {
     address: Address,
     left: bool,
-    vector: bool,
+    /// 1 for a vector, plus 2 for complex entries.
+    form: u8,
     names: [Option<Vec<String>>; 2],
     parts: Vec<SavedPart<A, W>>,
     loose: Vec<Shares>,
@@ -100,7 +101,7 @@ impl Stored {
         let saved = Saved {
             address: handle.address.clone(),
             left: handle.side == StoredSide::Left,
-            vector: handle.vector,
+            form: u8::from(handle.vector) | u8::from(handle.complex) << 1,
             names: handle.names.clone(),
             parts: parts.collect(),
             loose: handle.loose.clone(),
@@ -162,7 +163,12 @@ fn is_magic(start: &[u8]) -> bool {
 fn restore(saved: Saved<Anchor, SavedWitness>) -> Option<Handle> {
     let parts: Vec<_> = saved.parts.into_iter().map(restore_part).collect::<Option<_>>()?;
     let inner = parts.first().map_or(0, |part| part.anchor.shape().0);
-    let cols = parts.iter().map(|part| part.cols()).sum();
+    let (vector, complex) = (saved.form & 1 != 0, saved.form & 2 != 0);
+    let cols = parts.iter().map(|part| part.cols()).sum::<usize>() >> u8::from(complex);
+    let is_paired = |part: &Arc<Part>| {
+        let is_part = matches!(part.anchor.dtype(), Dtype::F32 | Dtype::F64);
+        is_part && part.cols().is_multiple_of(2) && part.tile_cols.is_multiple_of(2)
+    };
     let counted = |(names, len): (&Option<Vec<String>>, usize)| {
         names.as_ref().is_none_or(|names| names.len() == len)
     };
@@ -172,10 +178,12 @@ fn restore(saved: Saved<Anchor, SavedWitness>) -> Option<Handle> {
     };
     let fits = saved.names.iter().zip([inner, cols]).all(counted)
         && parts.iter().all(is_like_first)
-        && !(saved.vector && cols > 1);
+        && saved.form < 4
+        && (!complex || parts.iter().all(is_paired))
+        && !(vector && cols > 1);
     let side = if saved.left { StoredSide::Left } else { StoredSide::Right };
-    let Saved { address, vector, names, loose, .. } = saved;
-    fits.then_some(Handle { address, side, vector, names, parts, loose })
+    let Saved { address, names, loose, .. } = saved;
+    fits.then_some(Handle { address, side, vector, complex, names, parts, loose })
 }
 
 fn restore_part(saved: SavedPart<Anchor, SavedWitness>) -> Option<Arc<Part>> {

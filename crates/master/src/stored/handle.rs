@@ -61,6 +61,8 @@ pub(crate) struct Handle {
     pub address: Address,
     pub side: StoredSide,
     pub vector: bool,
+    /// Whether the parts hold two real columns for each of the kept matrix's.
+    pub complex: bool,
     /// Of the kept matrix's rows and columns.
     pub names: [Option<Vec<String>>; 2],
     /// Its columns, from left to right. There are none until a `store` has finished.
@@ -142,7 +144,7 @@ impl Part {
 impl Handle {
     pub fn empty(address: Address) -> Self {
         let (side, names, parts, loose) = Default::default();
-        Self { address, side, vector: false, names, parts, loose }
+        Self { address, side, vector: false, complex: false, names, parts, loose }
     }
 
     /// Whether the kept matrix is the user's, transposed.
@@ -156,6 +158,11 @@ impl Handle {
             part.holders.iter().flatten().count().saturating_sub(part.code.recovery_threshold())
         };
         self.parts.iter().map(spare).min().unwrap_or(0)
+    }
+
+    /// The kept matrix's columns.
+    pub fn cols(&self) -> usize {
+        self.parts.iter().map(|part| part.cols()).sum::<usize>() >> u8::from(self.complex)
     }
 
     /// Every share that may exist.
@@ -182,7 +189,7 @@ impl Stored {
     /// Rows and columns. A vector is one column, and a handle that is not whole has neither.
     pub fn shape(&self) -> (usize, usize) {
         let inner = self.0.parts.first().map_or(0, |part| part.anchor.shape().0);
-        let cols = self.0.parts.iter().map(|part| part.cols()).sum();
+        let cols = self.0.cols();
         if self.0.is_turned() { (cols, inner) } else { (inner, cols) }
     }
 
@@ -193,7 +200,8 @@ impl Stored {
 
     /// The type of the matrix's entries.
     pub fn dtype(&self) -> Dtype {
-        self.0.parts.first().map_or(Dtype::F64, |part| part.anchor.dtype())
+        let dtype = self.0.parts.first().map_or(Dtype::F64, |part| part.anchor.dtype());
+        if self.0.complex { dtype.complex() } else { dtype }
     }
 
     /// The side on which the matrix stands.

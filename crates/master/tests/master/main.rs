@@ -13,6 +13,7 @@ mod names;
 mod public;
 mod reading;
 mod run;
+mod shapes;
 mod store_faults;
 mod stored;
 mod stragglers;

@@ -1,15 +1,16 @@
 //! A dense array at an offset in a file, read whole or by rectangles.
 
-use std::{io, ops::Range};
+use std::{io, ops::Range, sync::Arc};
 
 use bytemuck::Pod;
 use rayon::prelude::*;
-use sgpd_matrix::{Dtype, Element, Matrix, Order, Source, bf16, f16};
+use sgpd_matrix::{Complex, Dtype, Element, Matrix, Order, Reordered, Source, Walk, bf16, f16};
 
 use crate::{
     Input, ReadOptions,
     contents::Contents,
     error::{Error, Result, unreadable},
+    input::spell,
 };
 
 /// Bytes in one read of a long run. Threads share the page faults of the buffer.
@@ -18,6 +19,9 @@ const RUN: usize = 2 << 20;
 const GAP: usize = 2048;
 /// Bytes in one read that spans gaps.
 const BATCH: usize = 64 << 10;
+
+/// NumPy's own limit.
+const MAX_DIMS: usize = 64;
 
 /// What a header says about an array.
 pub(super) struct Header {
@@ -45,21 +49,23 @@ struct Array {
 /// Holds the header against the contents, then loads the array unless memory is too short.
 pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) -> Result<Input> {
     let (rows, cols) = match header.shape[..] {
-        [len] => (len, 1),
-        [rows, cols] => (rows, cols),
         [] => return Err(Error::bad("it is a scalar (0 dimensions); reshape it to 1×1")),
-        ref shape => {
-            return Err(Error::bad(format!(
-                "it has {} dimensions, and only matrices and vectors are supported; reshape it, \
-                 or save one slice",
-                shape.len()
-            )));
+        [len] => (len, 1),
+        ref shape if shape.len() > MAX_DIMS => {
+            let message = format!("it has more than {MAX_DIMS} dimensions; reshape it");
+            return Err(Error::bad(message));
+        }
+        // Saturating, and as if no dimension were zero, so that no part of the product overflows.
+        [ref others @ .., cols] => {
+            let rows = others.iter().fold(1u64, |rows, &dim| rows.saturating_mul(dim.max(1)));
+            (if others.contains(&0) && rows >> 63 == 0 { 0 } else { rows }, cols)
         }
     };
     let held = contents.len().saturating_sub(header.offset);
     if header.data_len() > held {
         return Err(Error::damaged(format!(
-            "the header claims {rows}×{cols} {} entries, but only {held} bytes follow it",
+            "the header claims {} {} entries, but only {held} bytes follow it",
+            if header.shape.len() > 2 { spell(&header.shape) } else { spell(&[rows, cols]) },
             header.dtype
         )));
     }
@@ -67,16 +73,77 @@ pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) ->
         return Err(Error::damaged("the header claims an impossible shape"));
     };
     let array = Array { contents, header, rows: rows as usize, cols: cols as usize };
+    let dims: Vec<usize> = array.header.shape.iter().map(|&dim| dim as usize).collect();
+    let order = array.header.order;
     let is_large = |limit: u64| array.header.data_len() > options.load_up_to.min(limit);
     match array.contents {
         Contents::File { .. } if options.max_memory.is_some_and(is_large) => {
-            return Ok(Input::new(array));
+            return shaped(array, dims, order, options);
         }
         Contents::File { .. } => {}
         Contents::Memory(_) => options.check_memory(held + array.header.data_len())?,
     }
     let matrix = array.read(0..array.rows, 0..array.cols).map_err(unreadable)?;
-    Ok(Input::new(if array.is_vector() { matrix.into_vector() } else { matrix }))
+    shaped(if array.is_vector() { matrix.into_vector() } else { matrix }, dims, order, options)
+}
+
+/// `flat` has the last dimension as its columns, and the others as its rows, in the file's order.
+fn shaped(
+    flat: impl Source + 'static,
+    dims: Vec<usize>,
+    order: Order,
+    options: &ReadOptions,
+) -> Result<Input> {
+    if dims.len() <= 2 {
+        return Ok(Input::new(flat));
+    }
+    let (rows, mut held) = (flat.shape().0, flat.held_bytes());
+    let mut source: Arc<dyn Source> = Arc::new(flat);
+    if order == Order::ColumnMajor && !dims.contains(&0) {
+        // The list of rows is copied once on its way into the view.
+        let list = (rows * size_of::<usize>()) as u64;
+        options.check_memory(held + 2 * list)?;
+        let axis = |stride: &mut usize, &len: &usize| {
+            Some((len, std::mem::replace(stride, *stride * len)))
+        };
+        let walk = Walk(dims[..dims.len() - 1].iter().scan(1, axis).collect());
+        source = Arc::new(Reordered::new(source, (0..rows).map(|row| walk.place(row)).collect()));
+        held += list;
+    }
+    Ok(Input::new(Stack { source, dims, held }))
+}
+
+/// An array of more than two dimensions.
+struct Stack {
+    source: Arc<dyn Source>,
+    dims: Vec<usize>,
+    held: u64,
+}
+
+impl Source for Stack {
+    fn shape(&self) -> (usize, usize) {
+        self.source.shape()
+    }
+
+    fn dtype(&self) -> Dtype {
+        self.source.dtype()
+    }
+
+    fn stack_dims(&self) -> Option<&[usize]> {
+        Some(&self.dims)
+    }
+
+    fn is_resident(&self) -> bool {
+        self.source.is_resident()
+    }
+
+    fn held_bytes(&self) -> u64 {
+        self.held
+    }
+
+    fn read(&self, rows: Range<usize>, cols: Range<usize>) -> io::Result<Matrix> {
+        self.source.read(rows, cols)
+    }
 }
 
 impl Array {
@@ -112,7 +179,7 @@ impl Array {
             bytes.chunks_mut(width).enumerate().try_for_each(|(i, line)| fill(line, i * stride))?;
         }
         if self.header.big_endian != cfg!(target_endian = "big") {
-            bytes.chunks_exact_mut(size).for_each(<[u8]>::reverse);
+            bytes.chunks_exact_mut(self.header.dtype.part().size()).for_each(<[u8]>::reverse);
         }
         Ok(entries)
     }
@@ -156,6 +223,6 @@ impl Source for Array {
             };
         }
         by_type!(I8 i8, U8 u8, I16 i16, U16 u16, I32 i32, U32 u32, I64 i64, U64 u64,
-            F16 f16, Bf16 bf16, F32 f32, F64 f64)
+            F16 f16, Bf16 bf16, F32 f32, F64 f64, C64 Complex<f32>, C128 Complex<f64>)
     }
 }

@@ -94,17 +94,19 @@ fn dtype(descr: &str) -> Result<Dtype> {
         "f2" | "e" | "float16" => Dtype::F16,
         "f4" | "f" | "float32" => Dtype::F32,
         "f8" | "d" | "float64" => Dtype::F64,
+        "c8" | "F" | "complex64" => Dtype::C64,
+        "c16" | "D" | "complex128" => Dtype::C128,
         code => {
+            let wanted = if code.starts_with(['c', 'G']) { "complex128" } else { "float64" };
             let kind = match code.as_bytes().first() {
-                Some(b'c' | b'F' | b'D') => return Err(Error::complex()),
                 Some(b'O') => " (Python objects)",
                 Some(b'S' | b'U') => " (strings)",
                 Some(b'M' | b'm') => " (dates or durations)",
-                Some(b'f') => " (long double)",
+                Some(b'f' | b'c' | b'G') => " (long double)",
                 _ => "",
             };
             return Err(Error::bad(format!(
-                "the type {}{kind} is not supported; convert it with astype(\"float64\")",
+                "the type {}{kind} is not supported; convert it with astype(\"{wanted}\")",
                 quoted(descr, 24)
             )));
         }
@@ -151,15 +153,17 @@ pub(crate) fn header(dims: &[usize], dtype: Dtype) -> Option<Vec<u8>> {
         Dtype::U64 => "<u8",
         Dtype::F32 => "<f4",
         Dtype::F64 => "<f8",
+        Dtype::C64 => "<c8",
+        Dtype::C128 => "<c16",
         _ => return None,
     };
     let shape = match dims {
-        [] => String::new(),
         [len] => format!("{len},"),
-        [rows, cols] => format!("{rows}, {cols}"),
-        _ => return None,
+        _ => dims.iter().map(usize::to_string).collect::<Vec<_>>().join(", "),
     };
     let text = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
-    // 10 + 117 + 1 = 128 bytes; two 20-digit dimensions make the text 97 long.
-    Some([MAGIC, &[1, 0, 118, 0], format!("{text:117}\n").as_bytes()].concat())
+    // Ten bytes come before the text, and a line feed after it.
+    let width = (text.len() + 11).next_multiple_of(64).max(128) - 11;
+    let len = u16::try_from(width + 1).ok()?.to_le_bytes();
+    Some([MAGIC, &[1, 0], &len, format!("{text:width$}\n").as_bytes()].concat())
 }

@@ -61,7 +61,7 @@ fn dtype(stored: Stored) -> Result<Dtype> {
         Stored::BF16 => Dtype::Bf16,
         Stored::F32 => Dtype::F32,
         Stored::F64 => Dtype::F64,
-        Stored::C64 => return Err(Error::complex()),
+        Stored::C64 => Dtype::C64,
         other => {
             let message = format!("the type {other:?} is not supported; convert it to float16");
             return Err(Error::bad(message));

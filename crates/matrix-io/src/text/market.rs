@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use sgpd_matrix::{Matrix, Order};
+use sgpd_matrix::{Complex, Matrix, Order};
 
 use super::{
     number::{self, Number},
@@ -18,6 +18,7 @@ use crate::{
 #[derive(Clone, Copy, PartialEq)]
 enum Field {
     Real,
+    Complex,
     Integer,
     Pattern,
 }
@@ -27,6 +28,8 @@ enum Symmetry {
     General,
     Symmetric,
     Skew,
+    /// Of complex entries. Real ones that are declared so are symmetric.
+    Hermitian,
 }
 
 struct Banner {
@@ -56,13 +59,20 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
     if count > lines.rest.len().div_ceil(2) {
         return Err(Error::damaged(format!("it claims {count} entries but is too short for them")));
     }
-    let len = (rows as u64).saturating_mul(cols as u64);
+    let len = (rows as u64).saturating_mul(cols as u64).saturating_mul(banner.parts() as u64);
     if banner.sparse {
         options.check_expansion(len.saturating_mul(8))?;
     }
     options.check_memory(len.saturating_mul(8).saturating_add(text.len() as u64))?;
-    let mut sums =
-        Sums { rows, cols, banner, bits: zeroed(len)?, beyond: BTreeMap::new(), underflow: false };
+    let mut sums = Sums {
+        rows,
+        cols,
+        banner,
+        bits: zeroed(len)?,
+        beyond: BTreeMap::new(),
+        underflow: false,
+        complex_diagonal: false,
+    };
     if sums.banner.sparse {
         sums.read_coordinates(&mut lines, count)?;
     } else {
@@ -71,12 +81,17 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
     if lines.next().is_some() {
         return Err(lines.place(surplus(count)));
     }
-    let underflow = sums.underflow;
+    let Sums { underflow, complex_diagonal, .. } = sums;
     let mut input = Input::new(sums.finish()?);
     let words: Vec<_> = words.split_whitespace().skip(1).take(3).collect();
     input.note(format!("Matrix Market {}", words.join(" ").to_lowercase()));
     if underflow {
         input.note_underflow();
+    }
+    if complex_diagonal {
+        let notice = "it is declared Hermitian, but its diagonal is not real; the diagonal was read \
+                      as it is written, as SciPy does";
+        input.notices.push(notice.into());
     }
     Ok(input)
 }
@@ -110,16 +125,22 @@ impl Banner {
             Some("real" | "double") => Field::Real,
             Some("integer" | "unsigned-integer") => Field::Integer,
             Some("pattern") if sparse => Field::Pattern,
-            Some("complex") => return Err(Error::complex()),
-            other => return unknown(other, "real, integer or, with coordinates, pattern"),
+            Some("complex") => Field::Complex,
+            other => return unknown(other, "real, complex, integer or, with coordinates, pattern"),
         };
         let symmetry = match words.next() {
             Some("general") => Symmetry::General,
+            Some("hermitian") if field == Field::Complex => Symmetry::Hermitian,
             Some("symmetric" | "hermitian") => Symmetry::Symmetric,
             Some("skew-symmetric") => Symmetry::Skew,
-            other => return unknown(other, "general, symmetric or skew-symmetric"),
+            other => return unknown(other, "general, symmetric, skew-symmetric or hermitian"),
         };
         Ok(Self { sparse, field, symmetry })
+    }
+
+    /// The numbers that make up one entry.
+    fn parts(&self) -> usize {
+        if self.field == Field::Complex { 2 } else { 1 }
     }
 
     /// Rows, columns, and how many entries the file lists.
@@ -138,7 +159,7 @@ impl Banner {
             _ if rows != cols => {
                 return Err(Error::bad("only a square matrix has a symmetry; declare it general"));
             }
-            Symmetry::Symmetric => rows.saturating_mul(rows + 1) / 2,
+            Symmetry::Symmetric | Symmetry::Hermitian => rows.saturating_mul(rows + 1) / 2,
             Symmetry::Skew => rows.saturating_mul(rows.saturating_sub(1)) / 2,
         };
         Ok((rows, cols, listed.unwrap_or(stored)))
@@ -193,12 +214,23 @@ struct Sums {
     rows: usize,
     cols: usize,
     banner: Banner,
-    /// The bits of an `f64` or an `i64`.
+    /// The bits of an `f64` or an `i64`, for each part of each entry.
     bits: Vec<u64>,
     /// Integer sums that have left the range of `i64`, by position.
     beyond: BTreeMap<usize, i128>,
     /// Whether a value was so small that it became zero.
     underflow: bool,
+    /// Whether a Hermitian matrix has a diagonal entry that is not real.
+    complex_diagonal: bool,
+}
+
+/// The bits of real and imaginary parts in turn.
+struct Pairs(Vec<u64>);
+
+impl AsRef<[Complex<f64>]> for Pairs {
+    fn as_ref(&self) -> &[Complex<f64>] {
+        bytemuck::cast_slice(&self.0)
+    }
 }
 
 impl Sums {
@@ -206,18 +238,26 @@ impl Sums {
         let symmetry = self.banner.symmetry;
         let top = |col: usize| match symmetry {
             Symmetry::General => 0,
-            Symmetry::Symmetric => col,
+            Symmetry::Symmetric | Symmetry::Hermitian => col,
             Symmetry::Skew => col + 1,
         };
         let (mut row, mut col) = (top(0), 0);
         for found in 0..count {
             let line = lines.next().ok_or_else(|| shortfall(found, count))?;
+            let (mut words, parts) =
+                (line.split([' ', '\t']).filter(|x| !x.is_empty()), self.banner.parts());
+            let words = [(); 3].map(|()| words.next());
             // Values typed as the rows of the matrix would be read as its columns.
-            if line.trim_end().contains([' ', '\t']) {
-                let message = "an array lists one value a line, column after column; correct it";
+            if words.iter().flatten().count() != parts {
+                let what = if parts == 1 { "one value" } else { "a real and an imaginary part" };
+                let message =
+                    format!("an array lists {what} a line, column after column; correct it");
                 return Err(lines.place_word(Error::bad(message), 1));
             }
-            self.add(row, col, line.trim_end()).map_err(|error| lines.place_word(error, 0))?;
+            for (part, word) in words.into_iter().flatten().enumerate() {
+                self.add((row, col), part, word.trim_end())
+                    .map_err(|e| lines.place_word(e, part))?;
+            }
             row += 1;
             if row == self.rows {
                 col += 1;
@@ -230,11 +270,11 @@ impl Sums {
     fn read_coordinates(&mut self, lines: &mut Lines, count: usize) -> Result<()> {
         let mirrored = self.banner.symmetry != Symmetry::General;
         let mut seen = zeroed::<u8>(if mirrored { self.bits.len().div_ceil(8) as u64 } else { 0 })?;
-        let width = if self.banner.field == Field::Pattern { 2 } else { 3 };
+        let width = if self.banner.field == Field::Pattern { 2 } else { 2 + self.banner.parts() };
         for found in 0..count {
             let line = lines.next().ok_or_else(|| shortfall(found, count))?;
             let mut words = line.split_whitespace();
-            let words = [(); 4].map(|()| words.next());
+            let words = [(); 5].map(|()| words.next());
             let len = words.iter().flatten().count();
             if len != width {
                 let message = format!("an entry needs {}; correct it", counted(width, "number"));
@@ -258,24 +298,31 @@ impl Sums {
                     )));
                 }
             }
-            self.add(row, col, words[2].unwrap_or("1")).map_err(|e| lines.place_word(e, 2))?;
+            for part in 0..self.banner.parts() {
+                let word = words[2 + part].unwrap_or("1");
+                self.add((row, col), part, word).map_err(|e| lines.place_word(e, 2 + part))?;
+            }
         }
         Ok(())
     }
 
-    /// Adds a value at its place and, by the symmetry, at the mirror image.
-    fn add(&mut self, row: usize, col: usize, word: &str) -> Result<()> {
+    /// Adds one part of a value at its place and, by the symmetry, at the mirror image.
+    fn add(&mut self, (row, col): (usize, usize), part: usize, word: &str) -> Result<()> {
         let number = number::fortran(word).ok_or_else(|| refusal::not_a_number(word, ""))?;
         self.underflow |= number == Number::Float(0.0) && !number::spells_zero(word);
-        let skew = self.banner.symmetry == Symmetry::Skew;
+        let (symmetry, parts) = (self.banner.symmetry, self.banner.parts());
+        let skew = symmetry == Symmetry::Skew || symmetry == Symmetry::Hermitian && part == 1;
         if skew && row == col && number != Number::Integer(0) && number != Number::Float(0.0) {
-            return Err(Error::bad("a skew-symmetric matrix has a zero diagonal; correct it"));
+            if symmetry == Symmetry::Skew {
+                return Err(Error::bad("a skew-symmetric matrix has a zero diagonal; correct it"));
+            }
+            self.complex_diagonal = true;
         }
-        let own = (col * self.rows + row, 1);
-        let twin = (self.banner.symmetry != Symmetry::General && row != col)
-            .then(|| (row * self.rows + col, if skew { -1 } else { 1 }));
+        let own = ((col * self.rows + row) * parts + part, 1);
+        let twin = (symmetry != Symmetry::General && row != col)
+            .then(|| ((row * self.rows + col) * parts + part, if skew { -1 } else { 1 }));
         let mut places = std::iter::once(own).chain(twin);
-        if self.banner.field == Field::Real {
+        if matches!(self.banner.field, Field::Real | Field::Complex) {
             let value = match number {
                 Number::Float(x) => x,
                 Number::Integer(n) => n as f64,
@@ -317,6 +364,8 @@ impl Sums {
         let order = Order::ColumnMajor;
         let matrix = if banner.field == Field::Real {
             Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, f64>(bits))
+        } else if banner.field == Field::Complex {
+            Matrix::from_buffer(rows, cols, order, Pairs(bits))
         } else if beyond.is_empty() {
             Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, i64>(bits))
         } else {

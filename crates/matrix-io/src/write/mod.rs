@@ -18,6 +18,7 @@ use self::{npy::NpyWriter, target::Target, text::Names};
 use crate::{
     Delimiter,
     error::{Error, Result},
+    input::spell,
     open::extension,
 };
 
@@ -117,6 +118,11 @@ impl Sink for Output {
     fn begin(&mut self, rows: usize, cols: usize, dims: &[usize], dtype: Dtype) -> io::Result<()> {
         match &mut self.body {
             Body::Npy(writer) => writer.begin(rows, cols, dims, dtype),
+            Body::Text { .. } if dims.len() > 2 => {
+                let dims = spell(dims);
+                let message = format!("text cannot hold a result of {dims}; write a .npy file");
+                Err(io::Error::new(io::ErrorKind::InvalidInput, message))
+            }
             Body::Text { assembly, is_row, .. } => {
                 // A vector is written as a column, so the names of a row turn with it.
                 *is_row = dims.len() == 1 && rows == 1 && cols != 1;

@@ -7,7 +7,7 @@ use std::{
 };
 
 use bytemuck::Pod;
-use sgpd_matrix::{Dtype, Element, Matrix};
+use sgpd_matrix::{Complex, Dtype, Element, Matrix};
 
 use super::target::Target;
 use crate::binary::npy::header;
@@ -56,6 +56,8 @@ impl NpyWriter {
             Dtype::I64 => self.place::<i64>(row, col, piece),
             Dtype::U64 => self.place::<u64>(row, col, piece),
             Dtype::F32 => self.place::<f32>(row, col, piece),
+            Dtype::C64 => self.place::<Complex<f32>>(row, col, piece),
+            Dtype::C128 => self.place::<Complex<f64>>(row, col, piece),
             _ => self.place::<f64>(row, col, piece),
         }
     }
@@ -73,7 +75,7 @@ impl NpyWriter {
         let size = size_of::<T>();
         let mut bytes = Cow::Borrowed(bytemuck::cast_slice::<T, u8>(&entries));
         if cfg!(target_endian = "big") {
-            bytes.to_mut().chunks_exact_mut(size).for_each(<[u8]>::reverse);
+            bytes.to_mut().chunks_exact_mut(T::DTYPE.part().size()).for_each(<[u8]>::reverse);
         }
         let run = if piece.cols() == self.cols { bytes.len() } else { piece.cols() * size };
         for (i, run) in bytes.chunks(run.max(1)).enumerate() {

@@ -7,7 +7,7 @@ use std::{
 
 use rayon::prelude::*;
 use sgpd_kernel::with_standard_floats;
-use sgpd_matrix::{Matrix, WideInt};
+use sgpd_matrix::{Complex, Matrix, WideInt};
 
 use crate::{
     Delimiter,
@@ -62,6 +62,7 @@ pub(super) fn table(
 pub(super) fn market(out: &mut dyn Write, matrix: &Matrix) -> io::Result<()> {
     let field = match matrix.dtype() {
         dtype if dtype.is_float() => "real",
+        dtype if dtype.is_complex() => "complex",
         _ if matrix.as_slice::<u64>().is_some_and(|all| all.iter().any(|&x| x >> 63 == 1)) => {
             "unsigned-integer"
         }
@@ -76,7 +77,7 @@ pub(super) fn market(out: &mut dyn Write, matrix: &Matrix) -> io::Result<()> {
 }
 
 fn first_row_might_be_labels(matrix: &Matrix, named: bool) -> bool {
-    if matrix.dtype().is_float() {
+    if matrix.dtype().part().is_float() {
         return false;
     }
     let entry = |col| {
@@ -112,7 +113,7 @@ fn lines(
                 start(row, &mut text);
             }
             for (j, col) in cols.clone().enumerate() {
-                entries.write(i * cols.len() + j, &mut text)?;
+                entries.write(i * cols.len() + j, separator == b'\n', &mut text)?;
                 text.push(if col + 1 == matrix.cols() { b'\n' } else { separator });
             }
         }
@@ -138,6 +139,7 @@ fn cut(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
 enum Entries {
     /// Text is read as float64, so a float32 gets the digits that give the same value there.
     Floats(Vec<f64>),
+    Complex(Vec<Complex<f64>>),
     Integers(Vec<i128>),
     Wide(Vec<WideInt>),
 }
@@ -147,6 +149,10 @@ impl Entries {
         let len = block.rows() * block.cols();
         if let Some(wide) = block.to_vec() {
             Self::Wide(wide)
+        } else if let Some(complex) = block.to_vec() {
+            Self::Complex(complex)
+        } else if let Some(narrow) = block.to_vec::<Complex<f32>>() {
+            Self::Complex(narrow.iter().map(|x| Complex::new(x.re.into(), x.im.into())).collect())
         } else if block.dtype().is_float() {
             let mut floats = vec![0.0; len];
             block.copy_floats(&mut floats, block.cols());
@@ -158,9 +164,19 @@ impl Entries {
         }
     }
 
-    fn write(&self, index: usize, text: &mut Vec<u8>) -> io::Result<()> {
+    /// A complex entry is `(1.0-2.0j)` as NumPy reads it, or with a line to itself `1.0 -2.0`.
+    fn write(&self, index: usize, own_line: bool, text: &mut Vec<u8>) -> io::Result<()> {
         match self {
             Self::Floats(all) => text.write_all(zmij::Buffer::new().format(all[index]).as_bytes()),
+            Self::Complex(all) => {
+                let (mut re, mut im) = (zmij::Buffer::new(), zmij::Buffer::new());
+                let (re, im) = (re.format(all[index].re), im.format(all[index].im));
+                match (own_line, im.starts_with('-')) {
+                    (true, _) => write!(text, "{re} {im}"),
+                    (false, true) => write!(text, "({re}{im}j)"),
+                    (false, false) => write!(text, "({re}+{im}j)"),
+                }
+            }
             Self::Integers(all) => write!(text, "{}", all[index]),
             Self::Wide(all) => write!(text, "{}", all[index]),
         }

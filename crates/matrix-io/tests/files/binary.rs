@@ -26,8 +26,8 @@ fn npy_types_orders_and_header_spellings_are_read() {
 
 #[test]
 fn what_is_no_real_matrix_is_refused_by_name() {
-    assert_refusal(read(npy("<c8", "False", "(1, 1)", &[0; 8])), "complex");
-    assert_refusal(read(npy("|u1", "False", "(1, 1, 1)", &[0])), "3 dimensions");
+    assert_refusal(read(npy("<c32", "False", "(1, 1)", &[0; 32])), "complex128");
+    assert_refusal(read(npy("|u1", "False", "(2, 1, 1)", &[0])), "claims 2×1×1");
     assert_refusal(read(npy("|u1", "False", "()", &[0])), "scalar");
     assert_refusal(read(npy("|O", "False", "(1,)", &[0])), "Python objects");
     assert_refusal(read(npy_with_header(1, "{'descr': [('a', '<f4')]}", &[])), "structured");

@@ -30,7 +30,8 @@ fn every_layout_field_and_symmetry_is_read() {
 #[test]
 fn a_file_that_contradicts_itself_is_refused() {
     let cases = [
-        ("coordinate complex general\n1 1 1\n1 1 1 1", "complex"),
+        ("coordinate complex general\n1 1 1\n1 1 1", "needs 4 numbers"),
+        ("array complex general\n1 1\n1", "an imaginary part"),
         ("coordinate real general\n1 1 1\n1 1 1 1", "line 3, column 4"),
         ("coordinate real general\n2 2 1\n0 1 1", "between 1 and 2"),
         ("coordinate real general\n2 2 2\n1 1 1", "1 of 2 entries"),
@@ -47,4 +48,14 @@ fn a_file_that_contradicts_itself_is_refused() {
     ];
     check(assert_refused, &cases);
     assert_refusal(read_as("a.mtx", "2 2 1\n1 1 5\n", &defaults()), "banner");
+}
+
+#[test]
+fn a_hermitian_diagonal_that_is_not_real_is_kept_with_a_notice() {
+    let text = "%%MatrixMarket matrix coordinate complex hermitian\n2 2 2\n1 1 1 5\n2 1 2 3\n";
+    let input = read(text).unwrap();
+    let expected = [(1.0, 5.0), (2.0, -3.0), (2.0, 3.0), (0.0, 0.0)];
+    let expected = expected.map(|(re, im)| sgpd_matrix::Complex::<f64>::new(re, im));
+    assert_eq!(whole(&input).to_vec(), Some(expected.to_vec()));
+    assert!(input.notices().concat().contains("diagonal is not real"));
 }

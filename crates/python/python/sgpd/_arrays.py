@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 _INTERPRETER_BYTES = 48 << 20
 _INTEGERS = (int, np.integer, np.bool_)
 _FLOATS = (float, np.float16, np.float32)
+_COMPLEX = (complex, np.complex64)
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Operand:
     vector: bool
     held: int
     """The memory that it keeps from the job, judged by shape and type alone."""
+    stack: tuple[int, ...] | None = None
+    """All dimensions, if there are more than two. The entries then lie in C order."""
     names: Names = field(default=(None, None), repr=False)
 
 
@@ -54,12 +57,13 @@ def operands(
 def _operand(name: str, value: object, modulus: int | None) -> Operand:
     """Views `value`, and copies it only if its layout or its type demands that."""
     array = _numbers(name, value, modulus)
-    if array.ndim not in (1, 2):
-        remedy = "give a vector or a matrix" if array.ndim == 0 else "reshape it, or loop over it"
-        raise ValueError(f"{name} has {array.ndim} dimensions; {remedy}")
+    if array.ndim == 0:
+        raise ValueError(f"{name} has 0 dimensions; give a vector or a matrix")
+    stack = array.shape if array.ndim > 2 else None
     held = _held(value, array)
-    if not (array.flags.forc and array.flags.aligned and array.dtype.isnative):
-        array = np.array(array, dtype=array.dtype.newbyteorder("="), order="K")
+    is_packed = array.flags.c_contiguous if stack else array.flags.forc
+    if not (is_packed and array.flags.aligned and array.dtype.isnative):
+        array = np.array(array, dtype=array.dtype.newbyteorder("="), order="C" if stack else "K")
         held += array.nbytes
     if array.dtype.kind == "b":
         # NumPy takes any byte but 0 for True.
@@ -68,8 +72,9 @@ def _operand(name: str, value: object, modulus: int | None) -> Operand:
             array = np.minimum(array, 1)
     column_major = not array.flags.c_contiguous
     data = (array.T if column_major else array).reshape(-1).view(np.uint8)
-    cols = array.shape[1] if array.ndim == 2 else 1
-    return Operand(data, array.dtype.name, len(array), cols, column_major, array.ndim == 1, held)
+    vector = array.ndim == 1
+    rows, cols = (len(array), 1) if vector else array.shape[-2:]
+    return Operand(data, array.dtype.name, rows, cols, column_major, vector, held, stack)
 
 
 def _held(value: object, array: Array) -> int:
@@ -87,7 +92,7 @@ def _held(value: object, array: Array) -> int:
 
 
 def _numbers(name: str, value: Any, modulus: int | None) -> Array:
-    """An array of bools, integers or floats, in which no integer matrix has become floats."""
+    """An array of bools or numbers, in which no integer matrix has become floats."""
     if hasattr(type(value), "iloc"):
         array = _from_pandas(name, value, modulus)
     else:
@@ -98,11 +103,11 @@ def _numbers(name: str, value: Any, modulus: int | None) -> Array:
     kind = array.dtype.kind
     if kind == "O":
         return _from_objects(name, array, modulus)
-    if kind == "c":
-        raise TypeError(f"{name} is {array.dtype}; multiply the real and imaginary parts apart")
+    if kind == "c" and array.itemsize > 16:
+        raise TypeError(f"{name} is clongdouble; convert it with .astype(numpy.complex128)")
     if kind == "f" and array.itemsize > 8:
         raise TypeError(f"{name} is longdouble; convert it with .astype(numpy.float64)")
-    if kind not in "biuf":
+    if kind not in "biufc":
         held = "strings" if kind in "SUT" else array.dtype
         raise TypeError(f"{name} holds {held}; give it bools, integers or floats")
     return array
@@ -144,11 +149,12 @@ def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
         array = np.asarray(scalar(array), dtype=object)
         types = set(map(type, array.flat))
     for kind in types:
-        if not issubclass(kind, _INTEGERS + _FLOATS) or issubclass(kind, np.timedelta64):
+        if not issubclass(kind, _INTEGERS + _FLOATS + _COMPLEX) or issubclass(kind, np.timedelta64):
             raise TypeError(f"{name} holds a {kind.__name__}; give it bools, integers or floats")
-    if any(issubclass(kind, _FLOATS) for kind in types):
+    is_complex = any(issubclass(kind, _COMPLEX) for kind in types)
+    if is_complex or any(issubclass(kind, _FLOATS) for kind in types):
         try:
-            return array.astype(np.float64)
+            return array.astype(np.complex128 if is_complex else np.float64)
         except OverflowError:
             raise ValueError(f"{name} holds floats, and an integer too large for one") from None
     entries = [int(entry) for entry in array.flat]

@@ -93,15 +93,25 @@ class _Opener:
         if all(map(_is_plain, set(map(type, items)))):
             return items, ()
         opened = [self.open(item, depth + 1) for item in items]
-        rows = [list(labels[0]) for _, labels in opened if labels and labels[0] is not None]
+        every = [labels for _, labels in opened]
+        axes = [self._common_labels(every, axis) for axis in range(-max(map(len, every)), 0)]
+        return [item for item, _ in opened], (None, *axes) if any(axes) else ()
+
+    def _common_labels(self, every: list[tuple[Any, ...]], axis: int) -> list[Any] | None:
+        """The labels that all items have along `axis`, which counts from the end."""
+        rows = [list(x[axis]) for x in every if len(x) >= -axis and x[axis] is not None]
         for row in rows:
             if row != rows[0] and set(row) == set(rows[0]):
-                raise ValueError(
-                    f"the rows of {self.name} have the same labels in different orders; join them "
-                    "with pandas.DataFrame(rows), or pass their .values to ignore the labels"
+                parts, remedy = (
+                    ("rows", "join them with pandas.DataFrame(rows)")
+                    if len(every[0]) < 2
+                    else ("matrices", "put them in one order with .reindex_like")
                 )
-        alike = len(rows) == len(opened) and all(row == rows[0] for row in rows)
-        return [item for item, _ in opened], (None, rows[0]) if alike else ()
+                raise ValueError(
+                    f"the {parts} of {self.name} have the same labels in different orders; "
+                    f"{remedy}, or pass their .values to ignore the labels"
+                )
+        return rows[0] if len(rows) == len(every) and all(x == rows[0] for x in rows) else None
 
     def _open_objects(self, entries: Any, depth: int) -> Any:
         if entries.dtype != object or all(map(_is_plain, set(map(type, entries.flat)))):

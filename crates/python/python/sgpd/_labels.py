@@ -12,9 +12,10 @@ Names: TypeAlias = tuple[list[str] | None, list[str] | None]
 def inner_names(a: Plain, b: Plain, options: Mapping[str, Any]) -> tuple[Names, Names]:
     """Spells out only labels that have to be compared, since an index may be very long."""
     axes = [int(not options["transpose_a"]), int(options["transpose_b"])]
-    axes = [axis if len(x.labels) == 2 else 0 for axis, x in zip(axes, (a, b), strict=True)]
+    axes = [axis if len(x.labels) >= 2 else 0 for axis, x in zip(axes, (a, b), strict=True)]
+    # Those of a stack's matrices come last.
     left, right = (
-        x.labels[axis] if x.labels else None for axis, x in zip(axes, (a, b), strict=True)
+        x.labels[-2:][axis] if x.labels else None for axis, x in zip(axes, (a, b), strict=True)
     )
     if options["align"] != "names" and (
         options["align"] == "position" or left is None or right is None or _equal(left, right)

@@ -33,7 +33,7 @@ class Keywords(Options, total=False):
 def matmul(a: Factor, b: Factor, **keywords: Unpack[Keywords]) -> Array:
     """The verified product of `a` and `b`, computed by workers that learn neither.
 
-    Shapes follow `numpy.matmul` for one and two dimensions. Integers are exact: the result is
+    Shapes follow `numpy.matmul`, and a stack is one job. Integers are exact: the result is
     int64, or Python integers in an object array if an entry is beyond int64. Contiguous arrays are
     read in place, and must not change during the call.
 

@@ -137,7 +137,9 @@ class Stored:
         return self @ x
 
     def rmatvec(self, x: ArrayLike) -> Array:
-        """`self.T @ x`, for SciPy's solvers. The side must be "right"."""
+        """The conjugate transpose times `x`, for SciPy's solvers. The side must be "right"."""
+        if self.dtype.kind == "c":
+            return (self.T @ np.conj(x)).conj()
         return self.T @ x
 
     matmat = matvec

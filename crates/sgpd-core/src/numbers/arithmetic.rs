@@ -89,6 +89,9 @@ impl Arithmetic {
         if a == Dtype::Wide || b == Dtype::Wide {
             return Err(NumberError::WideInput);
         }
+        if a.is_complex() || b.is_complex() {
+            return Err(NumberError::ComplexInput);
+        }
         match (modulus, precision) {
             (Some(_), Some(_)) => return Err(NumberError::ModulusWithPrecision),
             (Some(modulus), None) => return Self::modular(modulus, inner),

@@ -22,6 +22,8 @@ pub enum NumberError {
     InnerTooLong { inner: usize, most: u64 },
     #[error("an input holds integers wider than 64 bits; convert it to float64 or reduce it")]
     WideInput,
+    #[error("complex numbers are scaled by their parts; pass those as real matrices")]
+    ComplexInput,
     #[error("{matrix} holds {what} at row {row}, column {col}; replace or remove such entries")]
     NotFinite { matrix: &'static str, what: &'static str, row: usize, col: usize },
     #[error(

@@ -22,6 +22,9 @@ impl Scaling {
         (row, col): (usize, usize),
         out: &mut [u64],
     ) {
+        if let Some(stack) = &self.stack {
+            return stack.lift(side, modulus, piece, (row, col), out);
+        }
         let cols = piece.cols();
         match self.arithmetic.kind {
             Kind::Float if self.unscaled != Some(side) => {

@@ -1,6 +1,6 @@
 //! Residues to numbers, by Garner's form of the Chinese remainder theorem.
 
-use std::fmt;
+use std::{fmt, ops::Range};
 
 use rayon::prelude::*;
 use sgpd_kernel::{Modulus, combine, vectorized};
@@ -63,11 +63,19 @@ impl Scaling {
     pub fn draft(
         &self,
         products: &[Product],
+        at: (usize, usize),
+        may_widen: bool,
+    ) -> Result<Lowered, NumberError> {
+        self.draft_window(&Garner::new(products, self.arithmetic.primes()), at, may_widen)
+    }
+
+    /// Drafts the window that `garner` is set to.
+    pub(super) fn draft_window(
+        &self,
+        garner: &Garner<'_>,
         (row, col): (usize, usize),
         may_widen: bool,
     ) -> Result<Lowered, NumberError> {
-        assert_eq!(products.len(), self.arithmetic.primes().len(), "one product for each prime");
-        let garner = Garner::new(products, self.arithmetic.primes());
         let [p0, p1] = garner.places;
         let exact = |matrix| Ok(Lowered { matrix, largest: 0.0 });
         match self.arithmetic.kind {
@@ -99,7 +107,9 @@ impl Scaling {
 }
 
 /// Writes entries as d₀ + p₀·d₁ + p₀·p₁·d₂. Centred digits give the value of least magnitude.
-struct Garner<'a> {
+pub(super) struct Garner<'a> {
+    /// The rows and columns of the products that are read: at first, all.
+    pub window: [Range<usize>; 2],
     products: &'a [Product],
     moduli: Vec<Modulus>,
     /// p₀ and p₁. With one modulus the second is 1, and its digits are zero.
@@ -109,7 +119,8 @@ struct Garner<'a> {
 }
 
 impl<'a> Garner<'a> {
-    fn new(products: &'a [Product], primes: &[Prime]) -> Self {
+    pub fn new(products: &'a [Product], primes: &[Prime]) -> Self {
+        assert_eq!(products.len(), primes.len(), "one product for each prime");
         let moduli: Vec<Modulus> = primes.iter().map(|prime| prime.modulus()).collect();
         let [p0, p1] = [0, 1].map(|n| moduli.get(n).map_or(1, |modulus| modulus.get()));
         let weights = |(n, &modulus): (usize, &Modulus)| {
@@ -119,7 +130,8 @@ impl<'a> Garner<'a> {
             earlier.chain([inverse]).collect()
         };
         let weights = moduli.iter().enumerate().map(weights).collect();
-        Self { products, moduli, places: [p0, p1], weights }
+        let (rows, cols) = products[0].shape();
+        Self { window: [0..rows, 0..cols], products, moduli, places: [p0, p1], weights }
     }
 
     /// Each value is rounded correctly to float64, so it does not depend on the moduli.
@@ -189,14 +201,15 @@ impl<'a> Garner<'a> {
         fill: impl Fn((usize, usize), [&[i64]; 3], &mut [T]) -> u64 + Sync,
     ) -> (Matrix, u64) {
         const RUN: usize = 1024;
-        let (rows, cols) = self.products[0].shape();
+        let [(top, rows), (left, cols)] = self.window.clone().map(|x| (x.start, x.len()));
         let mut entries = vec![T::default(); rows * cols];
         let scratch = || (vec![[0i64; RUN]; 3], vec![[0u64; RUN]; 3]);
         let fill_row = |(digits, words): &mut (Vec<_>, Vec<_>), (row, out): (usize, &mut [T])| {
             let (mut col, mut most) = (0, 0);
             while col < cols {
-                let len = self.products[0].run(row, col).len().min(RUN);
-                self.digits((row, col), len, digits, words);
+                let len =
+                    self.products[0].run(top + row, left + col).len().min(RUN.min(cols - col));
+                self.digits((top + row, left + col), len, digits, words);
                 let digits = [0, 1, 2].map(|n| &digits[n][..len]);
                 most = most.max(fill((row, col), digits, &mut out[col..][..len]));
                 col += len;

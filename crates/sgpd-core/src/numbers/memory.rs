@@ -26,6 +26,15 @@ pub struct Memory {
 }
 
 impl Memory {
+    /// The same for `count` such products, of which up to `at_once` are measured at a time.
+    #[must_use]
+    pub fn times(self, count: usize, at_once: usize) -> Self {
+        /// A product's scaling, its review and their dozen allocations, however small it is.
+        const EACH: u64 = 1536;
+        let held = (self.held.saturating_add(EACH)).saturating_mul(count as u64);
+        Self { held, measuring: self.measuring.saturating_mul(at_once as u64), ..self }
+    }
+
     /// For a product of this shape. `b` is `None` for a stored operand, whose anchor is not counted.
     pub fn of(shape: Shape, a: &dyn Source, b: Option<&dyn Source>) -> Self {
         let [rows, inner, cols] = [shape.rows, shape.inner, shape.cols].map(|x| x as f64);

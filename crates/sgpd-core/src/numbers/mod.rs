@@ -22,6 +22,7 @@ mod saved;
 mod scales;
 mod scaling;
 mod screen;
+mod stack;
 mod survey;
 mod terms;
 
@@ -36,3 +37,5 @@ pub use pieces::PANEL;
 #[doc(hidden)]
 pub use review::Review;
 pub use scaling::Scaling;
+#[doc(hidden)]
+pub use stack::Drafted;

@@ -29,6 +29,8 @@ pub struct Review {
     budget: Option<u64>,
     /// The terms that one entry may take, once an entry has needed any.
     most_terms: Option<u64>,
+    /// The rows and columns that count as one entry.
+    cell: [u16; 2],
     mended: u64,
     doubtful: u64,
     largest: f64,
@@ -65,6 +67,7 @@ impl Review {
             sources: None,
             budget: None,
             most_terms: None,
+            cell: [1; 2],
             mended: 0,
             doubtful: 0,
             largest: 0.0,
@@ -77,6 +80,13 @@ impl Review {
     #[must_use]
     pub fn budget(self, terms: u64) -> Self {
         Self { budget: Some(terms), ..self }
+    }
+
+    /// Counts each pair of rows, or of columns, as one: they are the parts of complex entries.
+    /// Rectangles must then keep the pairs whole.
+    #[must_use]
+    pub fn pairing(self, paired: [bool; 2]) -> Self {
+        Self { cell: paired.map(|paired| 1 + u16::from(paired)), ..self }
     }
 
     /// Settles the rectangle that [`Scaling::draft`] gave for `at`. Refuses a float that is
@@ -180,7 +190,10 @@ impl Review {
         }
         let was_summed = self.sum([rows, cols], suspects)?;
         let Scaling { arithmetic, cast, a, .. } = &*self.scaling.clone();
+        // Cells that were mended (true) or stay doubtful. A batch holds whole blocks, so whole cells.
+        let mut outcomes = Vec::new();
         for Entry { slots, need, exponent, sum, terms, progress } in suspects.drain(..) {
+            let cell = [slots[0] / self.cell[0], slots[1] / self.cell[1]];
             let index =
                 sheet.index(rows.start + usize::from(slots[0]), cols.start + usize::from(slots[1]));
             if !was_summed && need == f64::INFINITY {
@@ -188,7 +201,7 @@ impl Review {
                 let dtype = if is_finite { Dtype::F64 } else { arithmetic.result() };
                 return Err(NumberError::FloatOverflow { dtype });
             } else if !was_summed || progress != Progress::Whole {
-                self.doubtful += u64::from(progress != Progress::Enough);
+                outcomes.extend((progress != Progress::Enough).then_some((cell, false)));
                 self.keep(exponent);
             } else if terms > 0 {
                 let value = (sheet.cast)(sum.value(0));
@@ -196,14 +209,18 @@ impl Review {
                     return Err(NumberError::FloatOverflow { dtype: arithmetic.result() });
                 }
                 // Only underflow can fail this: the result's type cannot hold the entry.
-                match sum.is_near(value.into(), 0.99 * arithmetic.precision.tolerance()) {
-                    true => self.mended += 1,
-                    false => self.doubtful += 1,
-                }
+                let is_near = sum.is_near(value.into(), 0.99 * arithmetic.precision.tolerance());
+                outcomes.push((cell, is_near));
                 self.own_error = self.own_error.max(sum.error(a.inner.len(), *cast));
                 sheet.entries.to_mut()[index] = value;
             }
         }
+        // One doubtful part, which sorts first, makes its cell doubtful.
+        outcomes.sort_unstable();
+        outcomes.dedup_by_key(|outcome| outcome.0);
+        let mended = outcomes.iter().filter(|outcome| outcome.1).count();
+        self.mended += mended as u64;
+        self.doubtful += (outcomes.len() - mended) as u64;
         Ok(())
     }
 

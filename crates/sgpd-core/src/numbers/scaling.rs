@@ -11,6 +11,7 @@ use super::{
     pieces::Operand,
     pow2::scale,
     scales::{Scales, drift, target},
+    stack::Stack,
     survey::slack,
 };
 use crate::codes::Side;
@@ -25,6 +26,8 @@ pub struct Scaling {
     pub(super) unscaled: Option<Side>,
     /// The relative error of taking the inputs as float64.
     pub(super) cast: f64,
+    /// The products that this one is made of, if it is several.
+    pub(super) stack: Option<Stack>,
 }
 
 impl Scaling {
@@ -96,7 +99,7 @@ impl Scaling {
     pub(super) fn blank(arithmetic: Arithmetic, dtypes: [Dtype; 2]) -> Self {
         let rounded = dtypes.iter().filter(|x| matches!(x, Dtype::I64 | Dtype::U64)).count();
         let cast = rounded as f64 * f64::EPSILON / 2.0;
-        Self { arithmetic, a: Arc::default(), b: Arc::default(), unscaled: None, cast }
+        Self { arithmetic, a: Arc::default(), b: Arc::default(), unscaled: None, cast, stack: None }
     }
 
     pub(super) fn scales(&self, side: Side) -> &Scales {
