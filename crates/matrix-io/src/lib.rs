@@ -24,6 +24,7 @@ mod error;
 mod input;
 mod open;
 mod options;
+mod sparse;
 mod text;
 mod write;
 

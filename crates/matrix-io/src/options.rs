@@ -194,6 +194,24 @@ impl ReadOptions {
         }
     }
 
+    /// Refuses `what`, if its `bytes` are more than the `part` of the memory limit that it may take.
+    pub(crate) fn check_part(&self, bytes: u64, part: u64, what: &str) -> Result<()> {
+        if bytes <= part {
+            return Ok(());
+        }
+        Err(Error::bad(format!(
+            "{what} take {}, which is the part of the memory that they may have; raise --max-memory",
+            excess(bytes, part)
+        )))
+    }
+
+    /// Refuses to keep `count` entries as long integers. A job counts them as 64-bit, or its tiles
+    /// would show them, so the rest for two inputs must fit in the fifth that it does not plan with.
+    pub(crate) fn check_long(&self, count: u64) -> Result<()> {
+        let part = self.max_memory.map_or(u64::MAX, |limit| limit / 10);
+        self.check_part(count.saturating_mul(24), part, "its long integers")
+    }
+
     /// Refuses to expand a file to `bytes` if that passes the expansion limit.
     pub(crate) fn check_expansion(&self, bytes: u64) -> Result<()> {
         if bytes <= self.max_expansion {

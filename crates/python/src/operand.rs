@@ -5,7 +5,9 @@ use std::{io, ops::Range, sync::Arc};
 use bytemuck::Pod;
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
-use sgpd_matrix::{Complex, Dtype, Element, Labelled, Matrix, Order, Source, f16};
+use sgpd_matrix::{
+    Complex, Dtype, Element, Labelled, Matrix, Order, Source, Sparse, WideInt, bf16, f16,
+};
 
 use crate::{error::invalid, process::Process};
 
@@ -22,10 +24,20 @@ pub struct Operand {
     held: u64,
     /// Of the rows and of the columns.
     names: (Option<Vec<String>>, Option<Vec<String>>),
+    /// Of a sparse matrix: its rows and columns, and those of each value.
+    places: Option<(usize, usize, PyBytes, PyBytes)>,
 }
 
 impl Operand {
     pub fn into_source(mut self, process: &'static Process) -> PyResult<Arc<dyn Source>> {
+        if let Some((rows, cols, down, across)) = self.places.take() {
+            let (vector, values) = (self.vector, self.into_matrix(process)?);
+            let places = indices(&down).zip(indices(&across));
+            // The Python layer has held the shape against the limit.
+            let sparse = Sparse::with_limit((rows, cols), places, &values, u64::MAX)
+                .map_err(|error| invalid(format!("a sparse {rows}×{cols} operand: {error}")))?;
+            return Ok(Arc::new(if vector { sparse.into_vector() } else { sparse }));
+        }
         let (rows, columns) = std::mem::take(&mut self.names);
         let array = Array { held: self.held, matrix: self.into_matrix(process)? };
         let source = Labelled::new(Arc::new(array));
@@ -43,6 +55,8 @@ impl Operand {
             "uint16" => Self::view::<u16>,
             "uint32" => Self::view::<u32>,
             "uint64" => Self::view::<u64>,
+            "object" => Self::long,
+            "bfloat16" => Self::view::<bf16>,
             "float16" => Self::view::<f16>,
             "float32" => Self::view::<f32>,
             "float64" => Self::view::<f64>,
@@ -51,6 +65,17 @@ impl Operand {
             other => return Err(invalid(format!("cannot multiply {other}"))),
         };
         view(self, process)
+    }
+
+    /// Long integers come row after row.
+    fn long(self, _: &'static Process) -> PyResult<Matrix> {
+        let words = self.data.as_slice().as_chunks().0.iter();
+        let entries: Vec<_> = words.map(|&word| WideInt::from_le_bytes(word)).collect();
+        if let Some(dims) = &self.stack {
+            return Matrix::from_dims(dims, entries).map_err(invalid);
+        }
+        let matrix = Matrix::new(self.rows, self.cols, entries).map_err(invalid)?;
+        Ok(if self.vector { matrix.into_vector() } else { matrix })
     }
 
     fn view<T: Element + Pod>(self, process: &'static Process) -> PyResult<Matrix> {
@@ -66,6 +91,12 @@ impl Operand {
         let matrix = Matrix::from_buffer::<T>(rows, cols, order, loan).map_err(invalid)?;
         Ok(if vector { matrix.into_vector() } else { matrix })
     }
+}
+
+/// Reads int64 indices. A negative one becomes too large for any shape.
+fn indices(bytes: &PyBytes) -> impl Iterator<Item = usize> {
+    let words = bytes.as_slice().as_chunks().0.iter();
+    words.map(|&word| usize::try_from(i64::from_ne_bytes(word)).unwrap_or(usize::MAX))
 }
 
 /// A matrix for which Python holds more memory than its entries take, or less.

@@ -9,7 +9,6 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import sgpd
@@ -189,7 +188,6 @@ def test_a_modulus_takes_integers_of_any_size(cluster, modulus):
         (np.zeros(2, "timedelta64[s]"), TypeError, "timedelta64"),
         ([Decimal(1), 2], TypeError, "Decimal"),
         (None, TypeError, "NoneType"),
-        (scipy.sparse.eye(2), TypeError, "sparse"),
         (pd.DataFrame({"x": [1], "name": ["y"]}), TypeError, "column 'name' of A"),
         (5, ValueError, "0 dimensions"),
         (np.ma.array([1, 2], mask=[0, 1]), ValueError, "masked"),

@@ -304,7 +304,7 @@ fn limit(site: &Site, max_memory: Option<u64>, inputs: f64, result: f64) -> f64 
 
 /// The bytes that reading one entry takes.
 fn read(source: &dyn Source) -> f64 {
-    if source.is_resident() { 0.0 } else { source.dtype().size() as f64 }
+    if source.is_resident() { 0.0 } else { source.dtype().counted_size() as f64 }
 }
 
 fn held(source: &dyn Source) -> f64 {

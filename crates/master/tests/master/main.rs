@@ -7,6 +7,7 @@ mod accuracy;
 mod command;
 mod handles;
 mod impostors;
+mod inputs;
 mod library;
 mod lookups;
 mod names;

@@ -3,6 +3,7 @@
 mod array;
 pub(crate) mod npy;
 pub(crate) mod npz;
+mod scipy;
 pub(crate) mod tensors;
 
 use crate::error::{Error, Result, quoted};

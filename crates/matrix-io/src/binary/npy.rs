@@ -17,7 +17,7 @@ pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy itself refuses headers above 10,000 bytes.
 const MAX_HEADER: u64 = 1 << 20;
 
-pub(crate) fn read(contents: Contents, options: &ReadOptions) -> Result<Input> {
+pub(super) fn read_header(contents: &Contents) -> Result<Header> {
     let (start, len) = match contents.part(0, 12)?.strip_prefix(MAGIC) {
         Some(&[1, _, a, b, ..]) => (10, u16::from_le_bytes([a, b]).into()),
         Some(&[2 | 3, _, a, b, c, d]) => (12, u32::from_le_bytes([a, b, c, d]).into()),
@@ -30,7 +30,11 @@ pub(crate) fn read(contents: Contents, options: &ReadOptions) -> Result<Input> {
     if len > MAX_HEADER || start + len > contents.len() {
         return Err(malformed());
     }
-    let header = parse(&String::from_utf8_lossy(&contents.part(start, len)?), start + len)?;
+    parse(&String::from_utf8_lossy(&contents.part(start, len)?), start + len)
+}
+
+pub(crate) fn read(contents: Contents, options: &ReadOptions) -> Result<Input> {
+    let header = read_header(&contents)?;
     let extra = (contents.len() - header.offset).saturating_sub(header.data_len());
     let mut input = array::open(contents, header, options)?;
     input.note(".npy");
@@ -82,6 +86,13 @@ fn parse(text: &str, offset: u64) -> Result<Header> {
 
 fn dtype(descr: &str) -> Result<Dtype> {
     Ok(match descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(descr) {
+        "V2" => {
+            return Err(Error::bad(
+                "its entries are two bytes of no named type, which is how NumPy saves bfloat16; if \
+                 they are that, convert it with numpy.save(NEW, numpy.load(FILE).view(\
+                 ml_dtypes.bfloat16).astype(\"float32\"))",
+            ));
+        }
         "b1" | "?" | "bool" => Dtype::Bool,
         "i1" | "b" | "int8" => Dtype::I8,
         "u1" | "B" | "uint8" => Dtype::U8,

@@ -6,9 +6,12 @@ use std::{
 };
 
 use flate2::read::DeflateDecoder;
-use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ReaderAt, ZipLocator};
+use rawzip::{
+    CompressionMethod, RECOMMENDED_BUFFER_SIZE, ReaderAt, ZipArchive, ZipArchiveEntryWayfinder,
+    ZipLocator,
+};
 
-use super::{choose, npy};
+use super::{choose, npy, scipy};
 use crate::{
     Input, ReadOptions,
     contents::{Contents, zeroed},
@@ -49,32 +52,16 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
              unpack it, or save the matrix as CSV, .npy or safetensors",
         ));
     } else if name.is_none() && has("format") && has("shape") && has("data") {
-        return Err(Error::bad("it is a SciPy sparse matrix; save it with scipy.io.mmwrite"));
+        let named = |wanted: &str, options: &ReadOptions| {
+            let index = names.iter().position(|name| name == wanted)?;
+            Some(extract(&archive, members[index].0, options))
+        };
+        return scipy::read(&has, &named, options);
     }
     let name = name.map(|name| name.strip_suffix(".npy").filter(|_| !has(name)).unwrap_or(name));
     let index = choose(&names, name, "array")?;
-    let ((place, method), count) = members[index];
-    let (packed, len) = (place.compressed_size_hint(), place.uncompressed_size_hint());
-    let entry = archive.get_entry(place).map_err(damaged)?;
-    let (stream, ratio): (Box<dyn Read>, _) = match method {
-        CompressionMethod::STORE => (Box::new(entry.reader()), 1),
-        CompressionMethod::DEFLATE => {
-            options.check_expansion(len)?;
-            (Box::new(DeflateDecoder::new(entry.reader())), MAX_RATIO)
-        }
-        _ => return Err(Error::bad("its compression is not supported; use numpy.savez")),
-    };
-    if len > packed.min(zip.len()).saturating_mul(ratio) {
-        return Err(damaged("an array claims more bytes than the file holds"));
-    }
-    options.check_memory(len.saturating_mul(2))?;
-    let mut bytes = zeroed(len)?;
-    let mut stream = entry.verifying_reader(stream);
-    stream.read_exact(&mut bytes).map_err(damaged)?;
-    // The checksum is compared at the end of the stream.
-    if stream.read(&mut [0]).map_err(damaged)? > 0 {
-        return Err(damaged("an array is longer than it claims"));
-    }
+    let (member, count) = members[index];
+    let bytes = extract(&archive, member, options)?;
     let label = format!("array {}", quoted(&names[index], 200));
     let mut input =
         npy::read(Contents::Memory(bytes), options).map_err(|error| error.at(&label))?;
@@ -85,6 +72,35 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
         input.notices.push(notice);
     }
     Ok(input)
+}
+
+fn extract(
+    archive: &ZipArchive<&Contents>,
+    (place, method): (ZipArchiveEntryWayfinder, CompressionMethod),
+    options: &ReadOptions,
+) -> Result<Vec<u8>> {
+    let (packed, len) = (place.compressed_size_hint(), place.uncompressed_size_hint());
+    let entry = archive.get_entry(place).map_err(damaged)?;
+    let (stream, ratio): (Box<dyn Read>, _) = match method {
+        CompressionMethod::STORE => (Box::new(entry.reader()), 1),
+        CompressionMethod::DEFLATE => {
+            options.check_expansion(len)?;
+            (Box::new(DeflateDecoder::new(entry.reader())), MAX_RATIO)
+        }
+        _ => return Err(Error::bad("its compression is not supported; use numpy.savez")),
+    };
+    if len > packed.min(archive.get_ref().len()).saturating_mul(ratio) {
+        return Err(damaged("an array claims more bytes than the file holds"));
+    }
+    options.check_memory(len.saturating_mul(2))?;
+    let mut bytes = zeroed(len)?;
+    let mut stream = entry.verifying_reader(stream);
+    stream.read_exact(&mut bytes).map_err(damaged)?;
+    // The checksum is compared at the end of the stream.
+    if stream.read(&mut [0]).map_err(damaged)? > 0 {
+        return Err(damaged("an array is longer than it claims"));
+    }
+    Ok(bytes)
 }
 
 fn damaged(cause: impl ToString) -> Error {

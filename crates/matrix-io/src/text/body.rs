@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rayon::prelude::*;
 use sgpd_kernel::with_standard_floats;
-use sgpd_matrix::Matrix;
+use sgpd_matrix::{Matrix, WideInt};
 
 use super::{
     cells::{Cell, cells},
@@ -164,7 +164,7 @@ impl<'a> Body<'a> {
         Ok(())
     }
 
-    /// The entries as int64, else as uint64, else as float64.
+    /// The entries as int64, else as uint64, else as long integers, else as float64.
     ///
     /// `check` is told the bytes that they take before they are allocated.
     pub fn parse(&self, mark: Decimal, check: impl Fn(u64) -> Result<()>) -> Result<Matrix> {
@@ -172,7 +172,7 @@ impl<'a> Body<'a> {
         // A row too short to hold its entries must not make the matrix outgrow the file.
         if let Some(short) = self.layout.body.iter().position(|row| row.len() < cols) {
             check(cols as u64 * 8)?;
-            let mut scratch = zeroed(cols as u64)?;
+            let mut scratch = zeroed::<u64>(cols as u64)?;
             for row in &self.layout.body[..=short] {
                 self.row(row, mark, &mut scratch, &|_| Some(0))
                     .map_err(|s| self.explain(s, mark))?;
@@ -210,7 +210,14 @@ impl<'a> Body<'a> {
                 if let Some(stop) = self.fill(&mut bits, mark, note) {
                     return Err(self.explain(stop, mark));
                 } else if !has_float.into_inner() {
-                    return Err(self.place(refusal::no_integer_type(), beyond.row, beyond.column));
+                    drop(bits);
+                    self.options.check_long(len)?;
+                    check(len * size_of::<WideInt>() as u64)?;
+                    let mut long = vec![WideInt::ZERO; len as usize];
+                    return match self.fill(&mut long, mark, Number::long) {
+                        None => shaped(Matrix::new(rows, cols, long)),
+                        Some(stop) => Err(self.place(refusal::too_long(), stop.row, stop.column)),
+                    };
                 }
             }
             _ => return Err(self.explain(beyond, mark)),
@@ -222,11 +229,11 @@ impl<'a> Body<'a> {
     }
 
     /// Stores every entry as `convert` gives it, or returns the first place where that fails.
-    fn fill(
+    fn fill<T: Send>(
         &self,
-        bits: &mut [u64],
+        bits: &mut [T],
         mark: Decimal,
-        convert: impl Fn(Number) -> Option<u64> + Sync,
+        convert: impl Fn(Number) -> Option<T> + Sync,
     ) -> Option<Stop<'a>> {
         let (cols, height) = (self.cols(), TASK.div_ceil(self.cols()));
         let tasks = self.layout.body.par_chunks(height).zip(bits.par_chunks_mut(height * cols));
@@ -240,12 +247,12 @@ impl<'a> Body<'a> {
         })
     }
 
-    fn row(
+    fn row<T>(
         &self,
         row: &'a str,
         mark: Decimal,
-        bits: &mut [u64],
-        convert: &impl Fn(Number) -> Option<u64>,
+        bits: &mut [T],
+        convert: &impl Fn(Number) -> Option<T>,
     ) -> Result<(), Stop<'a>> {
         let stop = |column, cause| Stop { row, column, cause };
         let mut cells = cells(row, self.layout.delimiter);
@@ -352,6 +359,11 @@ fn exact_float(number: Number) -> Option<f64> {
         Number::Integer(n) => {
             let magnitude = n.unsigned_abs();
             (magnitude >> magnitude.trailing_zeros() < 1 << 53).then_some(n as f64)
+        }
+        Number::Long(n) => {
+            let (magnitude, zeros) = (n.unsigned_abs(), n.trailing_zeros());
+            let odd = u64::try_from(magnitude >> zeros).ok().filter(|&odd| odd < 1 << 53)?;
+            Some(odd as f64 * n.signum128() as f64 * f64::from_bits(u64::from(1023 + zeros) << 52))
         }
         Number::Huge(exact) => exact,
     }

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use sgpd_matrix::{Complex, Matrix, Order};
+use sgpd_matrix::{Complex, Matrix, Order, WideInt};
 
 use super::{
     number::{self, Number},
+    places::Places,
     records::{after_break, first_line},
     refusal,
 };
 use crate::{
     Input, ReadOptions,
-    contents::zeroed,
     error::{Error, Result, counted, quoted},
+    sparse,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,15 +61,31 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
         return Err(Error::damaged(format!("it claims {count} entries but is too short for them")));
     }
     let len = (rows as u64).saturating_mul(cols as u64).saturating_mul(banner.parts() as u64);
+    let mut listed = None;
     if banner.sparse {
-        options.check_expansion(len.saturating_mul(8))?;
+        let (shape, dense) = ((rows, cols), len.saturating_mul(8));
+        let parts = banner.parts();
+        sparse::check_shape(shape, parts, options)?;
+        // An entry may have a mirror image.
+        let count = count * if banner.symmetry == Symmetry::General { 1 } else { 2 };
+        let words = count * parts;
+        // Filling in the whole matrix is quicker, and with many entries it takes less.
+        let room = sparse::allowance(shape, parts, options).min(words as u64 * sparse::READING);
+        if dense > room && !sparse::is_small(shape, parts, options) {
+            sparse::check(shape, parts, count, text.len() as u64, options)?;
+            listed = Some(words);
+        }
     }
-    options.check_memory(len.saturating_mul(8).saturating_add(text.len() as u64))?;
+    if listed.is_none() {
+        options.check_memory(len.saturating_mul(8).saturating_add(text.len() as u64))?;
+    } else if len > isize::MAX as u64 {
+        return Err(Error::damaged("it claims an impossible shape"));
+    }
     let mut sums = Sums {
         rows,
         cols,
         banner,
-        bits: zeroed(len)?,
+        bits: Places::new(len, listed)?,
         beyond: BTreeMap::new(),
         underflow: false,
         complex_diagonal: false,
@@ -82,7 +99,7 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
         return Err(lines.place(surplus(count)));
     }
     let Sums { underflow, complex_diagonal, .. } = sums;
-    let mut input = Input::new(sums.finish()?);
+    let mut input = sums.finish(options)?;
     let words: Vec<_> = words.split_whitespace().skip(1).take(3).collect();
     input.note(format!("Matrix Market {}", words.join(" ").to_lowercase()));
     if underflow {
@@ -215,9 +232,9 @@ struct Sums {
     cols: usize,
     banner: Banner,
     /// The bits of an `f64` or an `i64`, for each part of each entry.
-    bits: Vec<u64>,
+    bits: Places,
     /// Integer sums that have left the range of `i64`, by position.
-    beyond: BTreeMap<usize, i128>,
+    beyond: BTreeMap<usize, WideInt>,
     /// Whether a value was so small that it became zero.
     underflow: bool,
     /// Whether a Hermitian matrix has a diagonal entry that is not real.
@@ -269,7 +286,7 @@ impl Sums {
 
     fn read_coordinates(&mut self, lines: &mut Lines, count: usize) -> Result<()> {
         let mirrored = self.banner.symmetry != Symmetry::General;
-        let mut seen = zeroed::<u8>(if mirrored { self.bits.len().div_ceil(8) as u64 } else { 0 })?;
+        let mut seen = if mirrored { self.bits.marks()? } else { Places::All(Vec::new()) };
         let width = if self.banner.field == Field::Pattern { 2 } else { 2 + self.banner.parts() };
         for found in 0..count {
             let line = lines.next().ok_or_else(|| shortfall(found, count))?;
@@ -290,8 +307,8 @@ impl Sums {
             let (row, col) = (index(0, self.rows)? - 1, index(1, self.cols)? - 1);
             if mirrored && row != col {
                 let (own, twin) = (col * self.rows + row, row * self.rows + col);
-                seen[own / 8] |= 1 << (own % 8);
-                if seen[twin / 8] >> (twin % 8) & 1 == 1 {
+                seen[own / 64] |= 1 << (own % 64);
+                if seen[twin / 64] >> (twin % 64) & 1 == 1 {
                     return Err(lines.place(Error::bad(
                         "this entry's mirror image is listed too, so both would count twice; \
                          list one triangle, or declare the matrix general",
@@ -326,21 +343,22 @@ impl Sums {
             let value = match number {
                 Number::Float(x) => x,
                 Number::Integer(n) => n as f64,
-                Number::Huge(_) => word.parse().unwrap_or(f64::INFINITY),
+                Number::Long(_) | Number::Huge(_) => word.parse().unwrap_or(f64::INFINITY),
             };
             return places.try_for_each(|(at, sign)| self.add_float(at, f64::from(sign) * value));
         }
         let value = match number {
-            Number::Integer(n) if n.unsigned_abs() < 1 << 64 => n,
             // Below 2^53 a whole float is the integer that was written.
-            Number::Float(x) if x.fract() == 0.0 && x.abs() < (1u64 << 53) as f64 => x as i128,
+            Number::Float(x) if x.fract() == 0.0 && x.abs() < (1u64 << 53) as f64 => {
+                (x as i64).into()
+            }
             Number::Float(_) => {
                 return Err(Error::bad("this is not written as an integer; declare the file real"));
             }
-            _ => return Err(refusal::no_integer_type()),
+            _ => number.long().ok_or_else(refusal::too_long)?,
         };
-        places.for_each(|(at, sign)| self.add_integer(at, i128::from(sign) * value));
-        Ok(())
+        places
+            .try_for_each(|(at, sign)| self.add_integer(at, if sign < 0 { -value } else { value }))
     }
 
     fn add_float(&mut self, at: usize, value: f64) -> Result<()> {
@@ -350,17 +368,24 @@ impl Sums {
         if sum.is_finite() { Ok(()) } else { Err(refusal::overflow()) }
     }
 
-    /// Fewer than 2^63 terms below 2^64 cannot overflow `i128`.
-    fn add_integer(&mut self, at: usize, value: i128) {
-        let sum = self.beyond.remove(&at).unwrap_or(self.bits[at].cast_signed().into()) + value;
+    fn add_integer(&mut self, at: usize, value: WideInt) -> Result<()> {
+        let sum = self.beyond.remove(&at).unwrap_or(self.bits[at].cast_signed().into());
+        let sum = sum.checked_add(value).filter(|&sum| sum != WideInt::MIN);
+        let sum = sum.ok_or_else(refusal::too_long)?;
         self.bits[at] = i64::try_from(sum).map_or(0, i64::cast_unsigned);
         if i64::try_from(sum).is_err() {
             self.beyond.insert(at, sum);
         }
+        Ok(())
     }
 
-    fn finish(self) -> Result<Matrix> {
-        let Self { rows, cols, banner, mut bits, beyond, .. } = self;
+    fn finish(self, options: &ReadOptions) -> Result<Input> {
+        let Self { rows, cols, banner, bits, beyond, .. } = self;
+        let (shape, (mut bits, places)) = ((rows, cols), bits.into_words());
+        let parts = banner.parts();
+        // The values of a list make one column.
+        let (rows, cols) = places.as_ref().map_or(shape, |places| (places.len() / parts, 1));
+        let slot = |at: usize| places.as_ref().map_or(at, |all| all.partition_point(|&x| x < at));
         let order = Order::ColumnMajor;
         let matrix = if banner.field == Field::Real {
             Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, f64>(bits))
@@ -368,16 +393,30 @@ impl Sums {
             Matrix::from_buffer(rows, cols, order, Pairs(bits))
         } else if beyond.is_empty() {
             Matrix::from_buffer(rows, cols, order, bytemuck::cast_vec::<_, i64>(bits))
-        } else {
-            let has_negative = bits.iter().any(|bits| bits.cast_signed() < 0);
-            for (at, sum) in beyond {
-                bits[at] = u64::try_from(sum).ok().filter(|_| !has_negative).ok_or_else(|| {
-                    let place = format!("entry ({}, {})", at % rows + 1, at / rows + 1);
-                    refusal::no_integer_type().at(place)
-                })?;
-            }
+        } else if bits.iter().all(|bits| bits.cast_signed() >= 0)
+            && beyond.values().all(|&sum| u64::try_from(sum).is_ok())
+        {
+            beyond.into_iter().for_each(|(at, sum)| bits[slot(at)] = sum.as_u64());
             Matrix::from_buffer(rows, cols, order, bits)
+        } else {
+            options.check_long(bits.len() as u64)?;
+            let mut long: Vec<WideInt> =
+                bits.iter().map(|bits| bits.cast_signed().into()).collect();
+            beyond.into_iter().for_each(|(at, sum)| long[slot(at)] = sum);
+            Matrix::from_buffer(rows, cols, order, long)
         };
-        matrix.map_err(|error| Error::system(error.to_string()))
+        let matrix = matrix.map_err(|error| Error::system(error.to_string()))?;
+        let source = match places {
+            None if !banner.sparse || sparse::is_small(shape, parts, options) => {
+                return Ok(Input::new(matrix));
+            }
+            None => sparse::dense(matrix, options),
+            Some(places) => {
+                let places = places.into_iter().step_by(parts).map(|at| at / parts);
+                let places = places.map(|at| (at % shape.0, at / shape.0));
+                sparse::source(shape, places, &matrix, options)?
+            }
+        };
+        Ok(Input::new(source))
     }
 }

@@ -16,6 +16,7 @@ pub(crate) mod market;
 pub(crate) mod names;
 mod number;
 mod octave;
+mod places;
 mod records;
 mod refusal;
 mod skipped;

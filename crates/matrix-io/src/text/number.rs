@@ -1,5 +1,7 @@
 //! The spellings of a number.
 
+use sgpd_matrix::WideInt;
+
 use crate::Decimal;
 
 /// Bytes of a number with a decimal comma that are respelled on the stack.
@@ -9,10 +11,23 @@ const SHORT: usize = 32;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Number {
     Integer(i128),
-    /// An integer beyond `i128`, and its `f64` if one equals it.
+    /// An integer beyond `i128`, and below 2^255 in magnitude.
+    Long(WideInt),
+    /// A longer one, and its `f64` if one equals it.
     Huge(Option<f64>),
     /// Infinite if the cell overflows.
     Float(f64),
+}
+
+impl Number {
+    /// The integer that was written, unless it is too long.
+    pub fn long(self) -> Option<WideInt> {
+        match self {
+            Self::Integer(n) => Some(n.into()),
+            Self::Long(n) => Some(n),
+            Self::Huge(_) | Self::Float(_) => None,
+        }
+    }
 }
 
 /// Reads a cell with the given decimal mark. `spaced` lets plain spaces group digits.
@@ -91,6 +106,9 @@ pub(super) fn leading(bytes: &[u8], mark: Decimal) -> Option<(Number, usize)> {
 #[cold]
 fn huge(text: &str) -> Number {
     let digits = text.trim_start_matches(['+', '-', '0']);
+    if let Ok(size) = digits.parse::<WideInt>() {
+        return Number::Long(if text.starts_with('-') { -size } else { size });
+    }
     Number::Huge(text.parse().ok().filter(|x: &f64| format!("{:.0}", x.abs()) == digits))
 }
 

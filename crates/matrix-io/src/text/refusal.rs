@@ -53,9 +53,9 @@ pub(super) fn overflow() -> Error {
     Error::bad("the number is beyond the range of float64; rescale the matrix")
 }
 
-pub(super) fn no_integer_type() -> Error {
+pub(super) fn too_long() -> Error {
     Error::bad(
-        "with this entry the integers fit neither int64 nor uint64; reduce them, or write them \
-         as floats if they may be rounded",
+        "an integer must be below 2^255 in magnitude, which allows 76 digits; reduce it, or write \
+         it as a float if it may be rounded",
     )
 }

@@ -122,3 +122,8 @@ fn paths_with_colons_and_pipes_are_opened() {
     let path = format!("/dev/fd/{}", reader.as_raw_fd());
     assert_eq!(outcome(open(path.as_ref(), &defaults())), "3 4");
 }
+
+#[test]
+fn bfloat16_in_a_npy_file_gets_advice_that_restores_its_type() {
+    assert_refusal(read(npy("<V2", "False", "(1,)", &[0; 2])), ".view(ml_dtypes.bfloat16).astype(");
+}

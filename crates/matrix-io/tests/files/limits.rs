@@ -22,7 +22,12 @@ fn expansion_stops_at_a_limit_that_can_be_raised() {
     for bytes in [sparse(30).into_bytes(), gzip("1\n".repeat(2500)), zip(&[("x.npy", &array)])] {
         assert_refusal(read_as("a", &bytes, &defaults().max_expansion(4096)), "--max-expansion");
         assert!(read_as("a", &bytes, &defaults().max_expansion(1 << 20)).is_ok());
-        assert_refusal(read_as("a", &bytes, &defaults().max_memory(Some(4096))), "--max-memory");
+        // A list of no entries takes no memory.
+        let limited = read_as("a", &bytes, &defaults().max_memory(Some(4096)));
+        match bytes[0] {
+            b'%' => assert_eq!(limited.unwrap().source().shape(), (30, 30)),
+            _ => assert_refusal(limited, "--max-memory"),
+        }
     }
 }
 
@@ -46,4 +51,15 @@ fn gzip_members_are_joined_and_a_cut_stream_is_refused() {
     let bytes = [gzip("1,2\n"), gzip("3,4\n")].concat();
     assert_eq!(outcome(read(&bytes)), "1 2; 3 4");
     assert_refusal(read(&bytes[..bytes.len() - 3]), "cut short");
+}
+
+#[test]
+fn a_long_cell_counts_as_64_bits_while_the_rest_has_room() {
+    let table = |cell: &str, limit| {
+        read_as("a", "1,".repeat(999) + cell, &defaults().max_memory(Some(limit)))
+    };
+    let long = "9".repeat(30);
+    let seen = [&long, "9"].map(|cell| table(cell, 240_000).unwrap().source());
+    assert_eq!(seen.map(|x| (x.held_bytes(), x.is_resident())), [(8000, true); 2]);
+    assert_refusal(table(&long, 239_000), "--max-memory");
 }

@@ -8,12 +8,13 @@ mod market;
 mod mutations;
 mod output;
 mod rows;
+mod sparse;
 mod tables;
 
 use std::{fs, io::Write};
 
 use flate2::{Compression, write::GzEncoder};
-use sgpd_matrix::Matrix;
+use sgpd_matrix::{Matrix, WideInt};
 use sgpd_matrix_io::{Error, Input, ReadOptions, open};
 
 fn defaults() -> ReadOptions {
@@ -43,6 +44,8 @@ fn spelled(matrix: &Matrix) -> String {
         let mut floats = vec![0.0; len];
         matrix.copy_floats(&mut floats, cols);
         floats.iter().map(|x| format!("{x:?}")).collect()
+    } else if let Some(long) = matrix.to_vec::<WideInt>() {
+        long.iter().map(WideInt::to_string).collect()
     } else {
         let mut integers = vec![0; len];
         matrix.copy_integers(&mut integers, cols);

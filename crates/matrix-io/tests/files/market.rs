@@ -15,6 +15,10 @@ fn every_layout_field_and_symmetry_is_read() {
         ("array real symmetric\n2 2\n1\n2\n3", "1.0 2.0; 2.0 3.0"),
         ("array integer skew-symmetric\n3 3\n1\n2\n3", "0 -1 -2; 1 0 -3; 2 3 0"),
         ("array real general\n1 4\n1.5D+2\n+.5\n1.5-300\n-0.0", "150.0 0.5 1.5e-300 -0.0"),
+        (
+            "array integer skew-symmetric\n2 2\n-9223372036854775808",
+            "0 9223372036854775808; -9223372036854775808 0",
+        ),
         ("array real general\n0 3\n", ""),
         ("coordinate pattern symmetric\n2 2 2\n2 1\n2 2", "0 1; 1 1"),
         ("coordinate real skew-symmetric\n2 2 1\n1 2 4", "0.0 4.0; -4.0 0.0"),
@@ -42,7 +46,7 @@ fn a_file_that_contradicts_itself_is_refused() {
         ("coordinate real symmetric\n2 3 0", "square"),
         ("coordinate real skew-symmetric\n2 2 1\n1 1 1", "zero diagonal"),
         ("array integer general\n1 1\n1.5", "declare the file real"),
-        ("array integer skew-symmetric\n2 2\n-9223372036854775808", "neither int64 nor uint64"),
+        (&format!("coordinate integer general\n1 1 2\n1 1 {}\n1 1 1", WideInt::MAX), "below 2^255"),
         ("array real general\n2 2\n1 2\n3 4", "one value a line"),
         ("array real\n1 1\n1", "general, symmetric"),
     ];

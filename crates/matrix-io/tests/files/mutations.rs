@@ -14,6 +14,9 @@ fn mutated_files_are_read_or_refused() {
         safetensors(r#"{"a":{"dtype":"U8","shape":[1,2],"data_offsets":[0,2]}}"#, &[1, 2]),
         zip(&[("x.npy", &array)]),
         array,
+        sparse::archive(&sparse::samples()[0]),
+        "%%MatrixMarket matrix coordinate integer symmetric\n90 90 2\n2 1 5\n9 9 -1\n".into(),
+        format!("1,-{0}\n{0},2\n", "9".repeat(76)).into(),
     ];
     let alphabet = b",;\t \n\r\"#%.-+e0019a(\0\xff";
     let mut state = 1u64;
@@ -22,7 +25,7 @@ fn mutated_files_are_read_or_refused() {
         (state >> 33) as usize % limit
     };
     let mut accepted = 0;
-    for seed in seeds.iter().cycle().take(4000) {
+    for seed in seeds.iter().cycle().take(5500) {
         let mut bytes = seed.clone();
         for _ in 0..=below(4) {
             let (at, byte) = (below(bytes.len()), alphabet[below(alphabet.len())]);

@@ -58,15 +58,20 @@ fn decimals_of_any_length_round_as_the_standard_parser_rounds_them() {
 
 #[test]
 fn integers_are_exact_or_refused() {
+    let most = WideInt::MAX;
     assert_read(&[
+        ("18446744073709551615,-1", "18446744073709551615 -1"),
+        ("1;18 446 744 073 709 551 616", "1 18446744073709551616"),
+        (&format!("x,y\n+00{most},-{most}"), &format!("{most} -{most} | x,y")),
+        (&format!("{},0.5", WideInt::new(-3) << 200), &format!("{:?} 0.5", -3.0 * 2f64.powi(200))),
         ("9007199254740993,-9223372036854775808", "9007199254740993 -9223372036854775808"),
         ("18446744073709551615,0", "18446744073709551615 0"),
         ("100000000000000000000,0.5", "1e20 0.5"),
     ]);
     assert_refused(&[
-        ("18446744073709551615,-1", "neither int64 nor uint64"),
-        ("1,18446744073709551616", "line 1, column 2"),
-        (&"9".repeat(400), "neither int64 nor uint64"),
+        (&format!("1,{}", WideInt::MIN), "line 1, column 2"),
+        (&"9".repeat(400), "below 2^255"),
+        (&format!("{most},0.5"), "would round this integer"),
         ("9007199254740993,0.5", "would round this integer"),
         ("1e999", "beyond the range"),
     ]);

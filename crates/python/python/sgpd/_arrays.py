@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ._foreign import common_modulus, unwrap
 from ._labels import Names, inner_names
+from ._sparse import Places, is_sparse, listed
+from ._types import as_bytes, check_void, is_bfloat16, long_integers
 
 Array: TypeAlias = NDArray[Any]
 
@@ -35,6 +37,8 @@ class Operand:
     stack: tuple[int, ...] | None = None
     """All dimensions, if there are more than two. The entries then lie in C order."""
     names: Names = field(default=(None, None), repr=False)
+    places: Places | None = field(default=None, repr=False)
+    """Of a sparse matrix, whose values the other fields then describe."""
 
 
 def operands(
@@ -44,8 +48,8 @@ def operands(
     plain_a = unwrap("A", a)
     plain_b = plain_a if b is a else unwrap("B", b)
     modulus = common_modulus(plain_a, plain_b, options["modulus"])
-    left = _operand("A", plain_a.value, modulus)
-    right = left if b is a else _operand("B", plain_b.value, modulus)
+    left = _operand("A", plain_a.value, modulus, options)
+    right = left if b is a else _operand("B", plain_b.value, modulus, options)
     names_a, names_b = inner_names(plain_a, plain_b, options)
     held = [left.held, right.held]
     if np.may_share_memory(left.data, right.data):
@@ -54,7 +58,16 @@ def operands(
     return left, replace(right, names=names_b, held=held[1]), modulus
 
 
-def _operand(name: str, value: object, modulus: int | None) -> Operand:
+def _operand(name: str, value: Any, modulus: int | None, options: Mapping[str, Any]) -> Operand:
+    """A dense or a sparse array."""
+    if not is_sparse(value):
+        return _dense(name, value, modulus)
+    values, places = listed(name, value, options["max_expansion"])
+    # Its size would show in the tiles, so it counts for nothing.
+    return replace(_dense(name, values, modulus), vector=value.ndim == 1, held=0, places=places)
+
+
+def _dense(name: str, value: object, modulus: int | None) -> Operand:
     """Views `value`, and copies it only if its layout or its type demands that."""
     array = _numbers(name, value, modulus)
     if array.ndim == 0:
@@ -71,7 +84,7 @@ def _operand(name: str, value: object, modulus: int | None) -> Operand:
         if array.max(initial=0) > 1:
             array = np.minimum(array, 1)
     column_major = not array.flags.c_contiguous
-    data = (array.T if column_major else array).reshape(-1).view(np.uint8)
+    data = as_bytes((array.T if column_major else array).reshape(-1))
     vector = array.ndim == 1
     rows, cols = (len(array), 1) if vector else array.shape[-2:]
     return Operand(data, array.dtype.name, rows, cols, column_major, vector, held, stack)
@@ -100,7 +113,8 @@ def _numbers(name: str, value: Any, modulus: int | None) -> Array:
         if not hasattr(value, "__array__") and _may_be_integers(array):
             array = np.array(value, dtype=object)
 
-    kind = array.dtype.kind
+    check_void(name, array.dtype)
+    kind = "f" if is_bfloat16(array.dtype.type) else array.dtype.kind
     if kind == "O":
         return _from_objects(name, array, modulus)
     if kind == "c" and array.itemsize > 16:
@@ -139,7 +153,7 @@ def _from_pandas(name: str, table: Any, modulus: int | None) -> Array:
 
 
 def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
-    """Integers stay exact or are refused. One float makes the whole matrix float64."""
+    """Integers stay exact, as objects if long. One float makes the whole matrix float64."""
     types = set(map(type, array.flat))
     if any(issubclass(kind, np.ndarray) for kind in types):
         # Indexing by () takes the number out of a 0-d array, and leaves other arrays as they are.
@@ -164,7 +178,4 @@ def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
     for dtype in (np.int64, np.uint64):
         if np.iinfo(dtype).min <= least and most <= np.iinfo(dtype).max:
             return np.array(entries, dtype=dtype).reshape(array.shape)
-    raise ValueError(
-        f"the integers in {name} fit neither int64 nor uint64; give a modulus, or convert them to "
-        "floats if rounding is acceptable"
-    )
+    return long_integers(name, entries).reshape(array.shape)

@@ -11,6 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ._sparse import is_sparse
+from ._types import is_bfloat16
+
 # Beyond this, a value has too many dimensions or contains itself, and NumPy says so.
 _DEPTH = 8
 _PLAIN = {int, float, bool, complex, str, bytes, bytearray, memoryview, range, array.array}
@@ -61,8 +64,15 @@ class _Opener:
         kind = type(value)
         if _is_plain(kind) or depth > _DEPTH:
             return value, ()
+        if is_bfloat16(kind):
+            return np.float32(value), ()
+        if depth == 0 and is_sparse(value):
+            return value, ()
         if hasattr(kind, "nnz"):
-            raise TypeError(f"{self.name} is a sparse matrix; make it dense, as with .toarray()")
+            raise TypeError(
+                f"{self.name} holds a sparse matrix; pass one of SciPy's by itself, or make it "
+                "dense, as with .toarray() or .todense()"
+            )
         # These two offer their columns and their metadata as attributes, so they come first.
         if hasattr(kind, "dims") and hasattr(kind, "attrs") and hasattr(kind, "data"):
             return self._open_xarray(value, depth)

@@ -62,6 +62,8 @@ def matmul(a: Factor, b: Factor, **keywords: Unpack[Keywords]) -> Array:
             default the same names are matched, and numeric or unrelated labels go by position.
         timeout: A limit on the whole job's time.
         max_memory: A limit on what the job allocates. A larger product runs in tiles.
+        max_expansion: The most that a sparse operand may take as a dense one, at eight bytes for
+            each entry. The default is 4 GiB.
         link_speed: For the planner: the master's link, in bytes a second or as "10Gbit".
         worker_speed: For the planner: a worker's 10**9 multiply-adds a second.
 

@@ -24,6 +24,7 @@ class CommonOptions(TypedDict, total=False):
     align: Literal["names", "position"] | None
     timeout: Duration | None
     max_memory: Size | None
+    max_expansion: Size | None
     link_speed: float | str | None
     worker_speed: float | None
 
@@ -111,6 +112,7 @@ _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     "align": _align,
     "timeout": _values.duration,
     "max_memory": _values.size,
+    "max_expansion": _values.size,
     "link_speed": _values.link_speed,
     "worker_speed": _worker_speed,
 }

@@ -41,7 +41,7 @@ def stored_operand(value: object, options: dict[str, Any]) -> Operand:
     """A matrix to store, with its labels. Its field, if it has one, sets the options' modulus."""
     plain = unwrap("the matrix", value)
     options["modulus"] = _modulus("the matrix", plain, options["modulus"])
-    operand = _operand("the matrix", plain.value, options["modulus"])
+    operand = _operand("the matrix", plain.value, options["modulus"], options)
     names: list[list[str] | None] = [None, None]
     inner = int((options["side"] == "left") != options["transpose"] and not operand.vector)
     for axis, labels in enumerate(plain.labels[-2:]):
@@ -64,7 +64,7 @@ def query_operand(
             f"{name} is over GF({plain.prime}), and the stored matrix is not; store it with "
             f"modulus={plain.prime}, or pass numpy.asarray(x) to multiply the entries as integers"
         )
-    operand = _operand(name, plain.value, handle.modulus)
+    operand = _operand(name, plain.value, handle.modulus, options)
     names = operand.names
     if plain.labels and options["align"] != "position" and handle.has_inner_names:
         is_columns = not options["transpose_a"] if is_a else options["transpose_b"]

@@ -19,6 +19,7 @@ from ._pandas import claim_matmul
 from ._product import Product
 from ._query import query_operand, store_options, stored_operand
 from ._report import Report
+from ._types import dtype_named
 from ._values import StrPath, flag
 from ._values import path as check_path
 
@@ -79,7 +80,7 @@ class Stored:
         weakref.finalize(stored, lease.abandon).atexit = False
         stored._lease, stored._base = lease, None
         stored._shape = handle.shape[:1] if handle.is_vector else handle.shape
-        stored._dtype, stored._public = np.dtype(handle.dtype), handle.is_public
+        stored._dtype, stored._public = dtype_named(handle.dtype), handle.is_public
         stored._side = "left" if handle.is_left else "right"
         stored._options = check_options({"colluding": handle.colluding})
         claim_matmul(Stored)

@@ -96,8 +96,11 @@ impl Anchor {
             return Ok(target(precision, inner, None));
         }
         let room = target(precision, inner, Some(self.scales.reach.max(1.0)));
-        // Below this, a typical entry would keep under four bits.
-        if room < 32.0 * drift(inner) {
+        // Below this, a typical entry would keep under four bits. Above that, the sum of a line of
+        // long integers may be beyond its figures, which are float32.
+        if room < 32.0 * drift(inner)
+            || self.scales.reach * drift(inner) > f64::from(f32::MAX / 8.0)
+        {
             let matrix = if self.side == Side::A { "A" } else { "B" };
             return Err(NumberError::NoRoomForFloats { matrix, precision });
         }

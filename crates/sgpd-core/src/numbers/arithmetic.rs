@@ -86,9 +86,6 @@ impl Arithmetic {
         precision: Option<Precision>,
         modulus: Option<u128>,
     ) -> Result<Self, NumberError> {
-        if a == Dtype::Wide || b == Dtype::Wide {
-            return Err(NumberError::WideInput);
-        }
         if a.is_complex() || b.is_complex() {
             return Err(NumberError::ComplexInput);
         }

@@ -20,7 +20,10 @@ pub enum NumberError {
          parts of at most {most} and add the results"
     )]
     InnerTooLong { inner: usize, most: u64 },
-    #[error("an input holds integers wider than 64 bits; convert it to float64 or reduce it")]
+    #[error(
+        "an input holds integers that fit neither int64 nor uint64; for their exact product use \
+         --precision extended, which a stored matrix needs when it is stored"
+    )]
     WideInput,
     #[error("complex numbers are scaled by their parts; pass those as real matrices")]
     ComplexInput,
@@ -55,8 +58,8 @@ pub enum NumberError {
     NoRoomToWiden,
     #[error(
         "the integers of {matrix} are public or stored, so they are not scaled, and they leave \
-         too little of {precision} precision for floats; use a higher --precision, or convert \
-         {matrix} to floats"
+         too little of {precision} precision for floats; {}convert {matrix} to floats",
+        if *.precision < Precision::Extended { "use a higher --precision, or " } else { "" }
     )]
     NoRoomForFloats { matrix: &'static str, precision: Precision },
     #[error(

@@ -1,7 +1,7 @@
 //! Numbers to residues.
 
 use sgpd_kernel::{Modulus, vectorized};
-use sgpd_matrix::{Dtype, Matrix};
+use sgpd_matrix::{Dtype, Matrix, WideInt};
 
 use super::{
     Precision, Scaling,
@@ -43,7 +43,12 @@ impl Scaling {
                     lift_floats(modulus, by_row, by_col, out, |x| x);
                 }
             }
-            Kind::Modular(q) => lift_modular(modulus, q as u128, piece, out),
+            Kind::Modular(q) if piece.dtype() == Dtype::Wide => {
+                reduce_long(piece, q as u128, out);
+                centre(modulus, q as u128, 0, out);
+            }
+            _ if piece.dtype() == Dtype::Wide => reduce_long(piece, modulus.get().into(), out),
+            Kind::Modular(q) => centre(modulus, q as u128, copy_words(piece, out), out),
             _ if piece.dtype().size() <= 4 => {
                 piece.copy_floats(bytemuck::cast_slice_mut(out), cols);
                 map(out, move |word| modulus.from_signed(nearest(f64::from_bits(word))));
@@ -76,9 +81,24 @@ fn lift_floats(
     );
 }
 
-/// Lifts the number of least magnitude that is congruent to each entry modulo `q`.
-fn lift_modular(modulus: Modulus, q: u128, piece: &Matrix, out: &mut [u64]) {
-    let sign = copy_words(piece, out);
+/// Writes long integers modulo `q`, which is at most 2^64.
+fn reduce_long(piece: &Matrix, q: u128, out: &mut [u64]) {
+    // A few rows at a time, since a job plans no room for a copy of the piece.
+    let (cols, height) = (piece.cols().max(1), (4096 / piece.cols().max(1)).max(1));
+    for (top, out) in (0..).step_by(height).zip(out.chunks_mut(height * cols)) {
+        let rows = piece.window(top..top + out.len() / cols, 0..cols);
+        for (word, x) in out.iter_mut().zip(rows.to_vec::<WideInt>().unwrap_or_default()) {
+            let (high, low) = x.unsigned_abs().into_words();
+            let step = |rest: u128, word: u128| (rest << 64 | u128::from(word as u64)) % q;
+            let rest = step(step(high % q, low >> 64), low);
+            *word = if x.is_negative() && rest > 0 { q - rest } else { rest } as u64;
+        }
+    }
+}
+
+/// Lifts the number of least magnitude that is congruent to each word modulo `q`. `sign` is
+/// [`SIGN`] if the words are signed, and else zero.
+fn centre(modulus: Modulus, q: u128, sign: u64, out: &mut [u64]) {
     if q <= 1 << 50 || q == u128::from(modulus.get()) {
         let (half, q) = ((q / 2) as f64, Divisor::new(q as u64));
         return map(out, move |word| {

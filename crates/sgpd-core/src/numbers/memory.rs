@@ -40,7 +40,8 @@ impl Memory {
         let [rows, inner, cols] = [shape.rows, shape.inner, shape.cols].map(|x| x as f64);
         let at_most = |x: f64, most: usize| x.min(most as f64);
         let sides = || [(Some(a), rows), (b, cols)].into_iter().filter_map(|(x, n)| Some((x?, n)));
-        let read = |x: &dyn Source| if x.is_resident() { 0.0 } else { x.dtype().size() as f64 };
+        let read =
+            |x: &dyn Source| if x.is_resident() { 0.0 } else { x.dtype().counted_size() as f64 };
         let lines: f64 = sides().map(|(_, outer)| outer).sum();
 
         let pass = |(source, outer): (&dyn Source, f64)| {

@@ -15,7 +15,7 @@ use super::{
 use crate::codes::Side;
 
 /// A type is stored as its place here.
-const DTYPES: [Dtype; 13] = [Bool, I8, U8, I16, U16, I32, U32, I64, U64, F16, Bf16, F32, F64];
+const DTYPES: [Dtype; 14] = [Bool, I8, U8, I16, U16, I32, U32, I64, U64, F16, Bf16, F32, F64, Wide];
 /// No real exponent is beyond this, and a few of them add up to less than [`VANISH`].
 const MOST_EXPONENT: i32 = 8000;
 
@@ -48,7 +48,8 @@ impl Serialize for Anchor {
         let Self { arithmetic, scales, .. } = self;
         let line = |(&e, x): (&i32, &Line)| {
             let figures = [x.sum, x.largest, x.moved, x.most_moved, x.level, x.fill[0], x.fill[1]];
-            (e as i16, figures, [x.span.start, x.span.end])
+            // Only those of long integers overflow, and no float is multiplied by such.
+            (e as i16, figures.map(|x| x.min(f32::MAX)), [x.span.start, x.span.end])
         };
         let dtype = DTYPES.iter().position(|&dtype| dtype == self.dtype);
         Saved::First(First {
@@ -101,8 +102,11 @@ impl First {
         let is_line = |&(e, figures, _): &(i16, [f32; 7], _)| {
             is_exponent(e) && figures.into_iter().all(|x| is_size(x.into()))
         };
-        is_size(self.reach)
-            && self.coarsest.is_none_or(|(norm, e)| is_size(norm) && is_exponent(e))
+        // The norm of a line of long integers is below 2^288, which is 5e86.
+        let is_long = DTYPES.get(usize::from(self.dtype)) == Some(&Wide);
+        let is_norm = |x: f64| is_size(x) || is_long && (0.0..5e86).contains(&x);
+        is_norm(self.reach)
+            && self.coarsest.is_none_or(|(norm, e)| is_norm(norm) && is_exponent(e))
             && self.inner.iter().flatten().all(|&e| is_exponent(e))
             && self.lines.iter().all(is_line)
     }

@@ -97,7 +97,8 @@ impl Scaling {
     }
 
     pub(super) fn blank(arithmetic: Arithmetic, dtypes: [Dtype; 2]) -> Self {
-        let rounded = dtypes.iter().filter(|x| matches!(x, Dtype::I64 | Dtype::U64)).count();
+        let is_rounded = |x: &&Dtype| matches!(x, Dtype::I64 | Dtype::U64 | Dtype::Wide);
+        let rounded = dtypes.iter().filter(is_rounded).count();
         let cast = rounded as f64 * f64::EPSILON / 2.0;
         Self { arithmetic, a: Arc::default(), b: Arc::default(), unscaled: None, cast, stack: None }
     }
@@ -114,7 +115,7 @@ impl fmt::Debug for Scaling {
 }
 
 /// Refuses an integer product that may not fit. Unless the types prove that it does, `bits` is
-/// asked for log₂ of a bound on its entries.
+/// asked for log₂ of a bound on its entries. Long integers always take the highest precision.
 pub(super) fn check_integers(
     precision: Precision,
     dtypes: [Dtype; 2],
@@ -129,6 +130,11 @@ pub(super) fn check_integers(
         return Ok(());
     }
     let bits = bits()?;
+    if dtypes.contains(&Dtype::Wide) && precision < Precision::Extended {
+        let no_precision = NumberError::IntegerOverflow { precision, enough: None };
+        let is_enough = fits(bits, Precision::Extended);
+        return Err(if is_enough { NumberError::WideInput } else { no_precision });
+    }
     if fits(bits, precision) {
         return Ok(());
     }

@@ -74,7 +74,7 @@ fn the_anchor_sets_the_precision_and_the_query_has_a_say_in_the_result_type() {
         assert_eq!(found, (primes, result, is_coarse), "{own} {partner}");
     }
     let anchor = anchor(Side::B, &identity(F32, 2), None, None);
-    assert!(anchor.arithmetic_for(Dtype::Wide).is_err());
+    assert_eq!(anchor.arithmetic_for(Dtype::Wide).unwrap().result(), F64);
     let refusal = against(&anchor, &identity(F32, 3)).unwrap_err().to_string();
     assert!(refusal.contains("inner size of 3"), "{refusal}");
 }
