@@ -24,6 +24,9 @@ pub mod store {
     /// The lowercase hexadecimal digits in a share's name.
     pub const NAME_DIGITS: usize = 32;
 
+    /// A query of up to this many words is sent at once, and gets no `Admitted`.
+    pub const EAGER_WORDS: usize = 32 * 1024;
+
     /// The bytes in a seed.
     pub const SEED_BYTES: usize = 32;
 

@@ -68,7 +68,7 @@ def parse() -> argparse.Namespace:
 
 
 def section(name: str, folder: Path) -> None:
-    os.setsid()
+    os.setpgid(0, 0)
     getattr(importlib.import_module(SECTIONS[name]), name)(folder)
     (folder / "rates.json").write_text(json.dumps(projection.RATES))
 

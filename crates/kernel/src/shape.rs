@@ -46,8 +46,8 @@ pub fn memory_needed(shape: Shape) -> u64 {
 /// any kernel and any number of threads. It saturates at `u64::MAX`.
 pub fn memory_needed_kept(shape: Shape) -> u64 {
     let [a, b, c] = shape.lengths();
-    // One row packs nothing, so a worker with little to spare can still serve a query row by row.
-    let packed = a.saturating_add(c).saturating_add(if shape.rows > 1 { b } else { 0 });
+    // Two rows pack nothing, so a worker with little to spare can still serve a query row by row.
+    let packed = a.saturating_add(c).saturating_add(if shape.rows > 2 { b } else { 0 });
     let panels = packed.saturating_mul(8).min(16 << 20) + (256 << 10);
     a.saturating_add(c).saturating_mul(16).saturating_add(panels)
 }

@@ -70,11 +70,21 @@ impl Cluster {
         let (a, b) = (operand(a, process)?, operand(b, process)?);
         let (sender, mut events) = mpsc::channel();
         let _job = process.spawn(async move {
-            let outcome = cluster.query_into(a, b, Relay(sender.clone()), &options).await;
-            let _ = sender.send(Event::End(Box::new(outcome.map(|(_, report)| report))));
+            let outcome = cluster.query_into(a, b, Relay::new(sender.clone()), &options).await;
+            let (mut last, outcome) = match outcome {
+                Ok((relay, report)) => (relay.into_held(), Ok(report)),
+                Err(error) => (Vec::new(), Err(error)),
+            };
+            last.push(Event::End(Box::new(outcome)));
+            let _ = sender.send(last);
         });
+        let mut batch = Vec::new().into_iter();
         loop {
-            match receive(py, &mut events)? {
+            let Some(event) = batch.next() else {
+                batch = receive(py, &mut events)?.into_iter();
+                continue;
+            };
+            match event {
                 Event::Begin { shape, dims, dtype } => {
                     product.call_method1("begin", (shape, dims, dtype.to_string()))?;
                 }

@@ -14,16 +14,39 @@ pub enum Event {
     End(Box<Result<Report, Error>>),
 }
 
-pub struct Relay(pub Sender<Event>);
+/// The events of a result with at most this many entries all come with its end, since waking the
+/// caller for each would cost more than the rest of a small query.
+const SMALL: usize = 1 << 16;
+
+pub struct Relay {
+    sender: Sender<Vec<Event>>,
+    /// `None` if events are passed on as they come.
+    held: Option<Vec<Event>>,
+}
 
 impl Relay {
-    fn send(&self, event: Event) -> io::Result<()> {
-        self.0.send(event).map_err(|_| io::Error::other("the call was cancelled"))
+    pub fn new(sender: Sender<Vec<Event>>) -> Self {
+        Self { sender, held: None }
+    }
+
+    /// The events that have not been passed on.
+    pub fn into_held(self) -> Vec<Event> {
+        self.held.unwrap_or_default()
+    }
+
+    fn send(&mut self, event: Event) -> io::Result<()> {
+        let Some(held) = &mut self.held else {
+            let sent = self.sender.send(vec![event]);
+            return sent.map_err(|_| io::Error::other("the call was cancelled"));
+        };
+        held.push(event);
+        Ok(())
     }
 }
 
 impl Sink for Relay {
     fn begin(&mut self, rows: usize, cols: usize, dims: &[usize], dtype: Dtype) -> io::Result<()> {
+        self.held = (rows.saturating_mul(cols) <= SMALL).then(Vec::new);
         self.send(Event::Begin { shape: (rows, cols), dims: dims.to_vec(), dtype })
     }
 

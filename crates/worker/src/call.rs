@@ -4,7 +4,7 @@ use std::{
     pin::pin,
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     time::Duration,
 };
@@ -19,6 +19,9 @@ use tracing::Span;
 use crate::{failure::Failure, link::Link, outbox::Outbox, pace::Pace, shared::Shared};
 
 const TICK: Duration = Duration::from_millis(100);
+/// A query that ends sooner reports nothing: each report would wake its master, at a cost that is
+/// large beside the rest of its work.
+const QUERY_TICK: Duration = Duration::from_millis(400);
 /// How often, within one timeout, a connection is looked at.
 pub(crate) const LOOKS: u32 = 4;
 const CHUNK_BYTES: usize = CHUNK_WORDS * size_of::<u64>();
@@ -31,6 +34,7 @@ pub(crate) struct Call {
     pub link: Arc<Link>,
     /// The bytes of matrices that have come.
     pub received: AtomicU64,
+    pub is_query: AtomicBool,
     reports: AtomicU64,
 }
 
@@ -44,7 +48,8 @@ impl Drop for CancelOnDrop {
 
 impl Call {
     pub fn new(shared: Arc<Shared>, outbox: Outbox, link: Arc<Link>) -> Self {
-        Self { shared, outbox, link, received: AtomicU64::new(0), reports: AtomicU64::new(0) }
+        let (received, is_query, reports) = Default::default();
+        Self { shared, outbox, link, received, is_query, reports }
     }
 
     /// Runs a step that reads from the caller.
@@ -122,8 +127,9 @@ impl Call {
     ) -> T {
         let mut work = pin!(work);
         let mut last = counter();
+        let tick = if self.is_query.load(Relaxed) { QUERY_TICK } else { TICK };
         loop {
-            if let Ok(result) = timeout(TICK, &mut work).await {
+            if let Ok(result) = timeout(tick, &mut work).await {
                 return result;
             }
             let now = counter();

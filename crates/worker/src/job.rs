@@ -6,6 +6,7 @@ use sgpd_kernel::Words;
 use sgpd_net::printable;
 use sgpd_proto::{
     Admitted, Header,
+    store::EAGER_WORDS,
     store::{Holding, Task, request, response::Part},
 };
 use tokio::time::{Instant, sleep};
@@ -75,6 +76,7 @@ impl Job<'_> {
         match task {
             Task::Product => self.multiply(order()?, None).await.map(|()| "sent the product"),
             Task::Query => {
+                self.call.is_query.store(true, Relaxed);
                 let (order, key) = (order()?, self.key().await?);
                 self.multiply(order, Some(key)).await.map(|()| "answered a query")
             }
@@ -120,7 +122,9 @@ impl Job<'_> {
         let admission = self.queue(order, key.map_or(Share::None, Share::Stored)).await?;
         let _running = Raised::by(&call.shared.metrics.running, 1);
         let mut operands = Operands::new(order)?;
-        call.send(Part::Admitted(Admitted {})).await?;
+        if key.is_none() || order.shape.rows * order.shape.inner > EAGER_WORDS {
+            call.send(Part::Admitted(Admitted {})).await?;
+        }
         let mut upload = Upload::new(order);
         let gather = async {
             while let Some(piece) = self.piece(&mut upload).await? {

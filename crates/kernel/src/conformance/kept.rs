@@ -104,7 +104,7 @@ fn an_impossible_size_is_an_error() {
 
 #[test]
 fn scratch_stays_within_the_stated_memory() {
-    let sides = [1, 3, 64, 65, 129, 256, 257, 513, 4097, 100_000, 1 << 24];
+    let sides = [1, 2, 3, 64, 65, 129, 256, 257, 513, 4097, 100_000, 1 << 24];
     for (m, k) in sides.into_iter().flat_map(|m| sides.map(|k| (m, k))) {
         for shape in sides.map(|n| Shape::new(m, k, n)) {
             let [a, _, c] = shape.lengths();

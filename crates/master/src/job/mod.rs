@@ -67,8 +67,11 @@ fn begin(site: &Arc<Site>, options: &Options) -> (Crew, Span) {
 
 /// `None` if the job's time ran out.
 async fn within<T>(options: &Options, span: &Span, work: impl Future<Output = T>) -> Option<T> {
-    let limit = options.timeout.unwrap_or(FOREVER).min(FOREVER);
-    tokio::time::timeout(limit, work.instrument(span.clone())).await.ok()
+    let work = work.instrument(span.clone());
+    match options.timeout {
+        Some(limit) => tokio::time::timeout(limit.min(FOREVER), work).await.ok(),
+        None => Some(work.await),
+    }
 }
 
 fn conclude<T>(

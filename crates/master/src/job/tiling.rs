@@ -219,7 +219,8 @@ impl Footprint {
         let limit = worker_memory.unwrap_or(u64::MAX);
         let is_kept = |&n: &usize| {
             let share = Kept::bytes_needed(Prime::SMOOTH[0].modulus(), k, n);
-            let query = worker_need(Shape::new(1, k, n), true);
+            // A complex row counts as two.
+            let query = worker_need(Shape::new(2, k, n), true);
             share <= share_room(limit) && query <= query_room(limit, share)
         };
         let whole_cells = |n: usize| n.next_multiple_of(self.cell[1]).min(whole);

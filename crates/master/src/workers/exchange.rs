@@ -16,7 +16,7 @@ use sgpd_core::{Encoding, codes::Side};
 use sgpd_kernel::{Modulus, Words, all_reduced};
 use sgpd_net::Connection;
 pub(crate) use sgpd_proto::store::State as Holding;
-use sgpd_proto::store::{request::Part as Up, response::Part as Down};
+use sgpd_proto::store::{EAGER_WORDS, request::Part as Up, response::Part as Down};
 use tokio::sync::{Notify, mpsc};
 use tonic::{Code, Status};
 
@@ -25,9 +25,6 @@ use super::{
     watchdog::Watchdog,
 };
 use crate::{Error, error::Blame, pool::Pool};
-
-/// A share of up to this many words is sent before the worker has admitted it, to save a round trip.
-const EAGER_WORDS: usize = 32 * 1024;
 
 /// Why an exchange gave no answer.
 pub(crate) enum Fault {
@@ -147,6 +144,7 @@ impl Upload<'_> {
         if let Some(name) = cargo.name {
             let _ = self.requests.send(name.message()).await;
         }
+        // A small share is sent before the worker has admitted it, to save a round trip.
         let words = cargo.encodings.iter().map(|x| x.sizes().0 * x.sizes().1);
         if words.sum::<usize>() > EAGER_WORDS {
             admitted.notified().await;
