@@ -24,6 +24,7 @@ DEFAULT = {
     "kernel": "speed",
     "command": "speed",
     "spu": "speed",
+    "batch": "speed",
     "planner": "scale",
     "overhead": "costs",
     "python": "speed",

@@ -11,8 +11,10 @@ from harness import (
     PEERS,
     RELEASED,
     best_of,
+    check,
     check_rows,
     freezing,
+    gaussian,
     kernel_name,
     kernel_seconds,
     multiply,
@@ -134,6 +136,22 @@ def python(folder: Path) -> None:
         )
     job = f"`sgpd.matmul`, {SIZE}² float32, three workers: time"
     slower(job, call, "the command", line, at_most(1))
+
+
+def batch(_: Path) -> None:
+    import sgpd
+
+    count = sized(2000, 20)
+    a, b = gaussian(1, count, 8, 8), gaussian(2, count, 8, 8)
+    verify = partial(check, expected=a.astype(float) @ b)
+    with workers(3) as pool, sgpd.Cluster([worker.address for worker in pool]) as cluster:
+        whole, calls = best_of(
+            3,
+            lambda: timed(lambda: cluster.matmul(a, b), verify),
+            lambda: timed(lambda: list(map(cluster.matmul, a, b)), lambda c: verify(np.stack(c))),
+        )
+    job = f"{count:,} products of 8×8 as one batch, three workers: time"
+    slower(job, whole, "a call for each", calls, at_most(0.1))
 
 
 def files(folder: Path) -> None:
