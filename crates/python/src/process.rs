@@ -26,8 +26,8 @@ use tokio_util::task::{AbortOnDropHandle, TaskTracker, task_tracker::TaskTracker
 
 use crate::error::bug;
 
-/// How often a waiting call looks for Ctrl-C.
-const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+/// How often a waiting call looks for Ctrl-C. Each look is a visible part of a small query's cost.
+const SIGNAL_CHECK: Duration = Duration::from_millis(250);
 
 /// How long closing a cluster, or exiting, waits for shares to be removed.
 pub const PATIENCE: Duration = Duration::from_secs(10);
