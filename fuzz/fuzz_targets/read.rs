@@ -4,7 +4,7 @@
 
 #![no_main]
 
-use std::{fs, path::Path, sync::LazyLock};
+use std::{fs, io::Write, path::Path, sync::LazyLock};
 
 use libfuzzer_sys::fuzz_target;
 use sgpd_matrix::{Dtype, Matrix, Sink};
@@ -25,7 +25,10 @@ fuzz_target!(|data: &[u8]| {
         .max_memory((choice >= 128).then_some(1 << 16))
         .max_expansion(1 << 14);
     let path = FOLDER.path().join("input");
-    fs::write(&path, bytes).unwrap();
+    // No mutation would get past an archive's checksum, so XML is packed here, as a spreadsheet.
+    let packed = bytes.starts_with(b"<").then(|| spreadsheet(bytes));
+    fs::write(&path, packed.as_deref().unwrap_or(bytes)).unwrap();
+    let options = if choice >= 224 { options.drop_columns(["2"]) } else { options };
     match open(&path, &options) {
         Ok(input) => {
             assert!(!input.description().contains(char::is_control));
@@ -38,6 +41,18 @@ fuzz_target!(|data: &[u8]| {
         }
     }
 });
+
+fn spreadsheet(content: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let mut archive = rawzip::ZipArchiveWriter::new(&mut bytes);
+    let (mut entry, config) = archive.new_file("content.xml").start().unwrap();
+    let mut writer = config.wrap(&mut entry);
+    writer.write_all(content).unwrap();
+    let (_, descriptor) = writer.finish().unwrap();
+    entry.finish(descriptor).unwrap();
+    archive.finish().unwrap();
+    bytes
+}
 
 fn whole(input: &Input) -> Matrix {
     let (rows, cols) = input.source().shape();

@@ -11,6 +11,7 @@ pub struct Input {
     description: String,
     pub(crate) notices: Vec<String>,
     pub(crate) may_have_ids: bool,
+    pub(crate) selected: bool,
 }
 
 impl Input {
@@ -46,6 +47,12 @@ impl Input {
         self.may_have_ids
     }
 
+    /// Whether the options that take or leave columns applied. Unstable: for sgpd's own crates.
+    #[doc(hidden)]
+    pub fn has_chosen_columns(&self) -> bool {
+        self.selected
+    }
+
     pub(crate) fn new(source: impl Source + 'static) -> Self {
         let ((rows, cols), dtype) = (source.shape(), source.dtype());
         let description = if source.is_vector() {
@@ -55,7 +62,13 @@ impl Input {
         } else {
             format!("{rows}×{cols} {dtype}")
         };
-        Self { source: Arc::new(source), description, notices: Vec::new(), may_have_ids: false }
+        Self {
+            source: Arc::new(source),
+            description,
+            notices: Vec::new(),
+            may_have_ids: false,
+            selected: false,
+        }
     }
 
     /// Tells of a number like `1e-400`.

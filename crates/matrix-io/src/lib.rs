@@ -1,8 +1,8 @@
 //! Reads and writes the matrix files that people have.
 //!
-//! [`open`] reads .npy, .npz, safetensors, Matrix Market and text tables. It never guesses between
-//! two readings of a file: the [`Error`] names the option that settles it. An [`Output`] writes
-//! .npy, Matrix Market or a text table, atomically.
+//! [`open`] reads .npy, .npz, safetensors, MATLAB files, Matrix Market, workbooks and text tables.
+//! It never guesses between two readings of a file: the [`Error`] names the option that settles it.
+//! An [`Output`] writes .npy, safetensors, Matrix Market, .xlsx or a text table, atomically.
 //!
 //! ```
 //! use sgpd_matrix_io::{ReadOptions, open};
@@ -19,6 +19,7 @@
 //! ```
 
 mod binary;
+mod book;
 mod contents;
 mod error;
 mod input;

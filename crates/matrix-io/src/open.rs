@@ -10,14 +10,15 @@ use sgpd_kernel::with_standard_floats;
 
 use crate::{
     Input, ReadOptions,
-    binary::{npy, npz, tensors},
+    binary::{mat, npy, npz, tensors, zip::Archive},
+    book,
     contents::Contents,
-    error::{Error, Result},
+    error::{Error, Result, quoted},
     text::{decode, market, table},
 };
 
-/// Opens a matrix: a file, a pipe, `-` for standard input, or `FILE:NAME` for one array of a
-/// safetensors or .npz file. The contents decide the format.
+/// Opens a matrix: a file, a pipe, `-` for standard input, or `FILE:NAME` for one array, variable,
+/// sheet or member of a file that holds several. The contents decide the format.
 pub fn open(spec: &Path, options: &ReadOptions) -> Result<Input, Error> {
     with_standard_floats(|| find(spec, options))
 }
@@ -25,7 +26,7 @@ pub fn open(spec: &Path, options: &ReadOptions) -> Result<Input, Error> {
 fn find(spec: &Path, options: &ReadOptions) -> Result<Input> {
     if spec.as_os_str() == "-" {
         return Contents::of_stream(io::stdin().lock(), options)
-            .and_then(|contents| read(contents, spec, None, options))
+            .and_then(|contents| read_chosen(contents, spec, None, options))
             .map_err(|error| error.in_file("standard input"));
     }
     let (path, member) = split_member(spec);
@@ -35,7 +36,7 @@ fn find(spec: &Path, options: &ReadOptions) -> Result<Input> {
             _ => Error::bad(format!("cannot open it: {error}")),
         })
         .and_then(|file| Contents::of_file(file, options))
-        .and_then(|contents| read(contents, &path, member, options))
+        .and_then(|contents| read_chosen(contents, &path, member, options))
         .map_err(|error| error.in_file(path.display()))
 }
 
@@ -49,10 +50,35 @@ fn split_member(spec: &Path) -> (PathBuf, Option<&str>) {
     split.unwrap_or_else(|| (spec.to_owned(), None))
 }
 
+/// Reads a file, and sees that a choice of columns is not passed over in silence.
+fn read_chosen(
+    contents: Contents,
+    path: &Path,
+    member: Option<&str>,
+    options: &ReadOptions,
+) -> Result<Input> {
+    let mut input = read(contents, path, member, false, options)?;
+    if options.selects() && !input.selected {
+        let flag = if options.columns.is_empty() { "drop-columns" } else { "columns" };
+        if !options.shared_columns {
+            let flag = options.flag(flag);
+            return Err(Error::bad(format!(
+                "{flag} is for text tables and workbooks; leave it out"
+            )));
+        }
+        input.notices.push(format!(
+            "all columns were read, as it is no table with those that --{flag} names"
+        ));
+    }
+    Ok(input)
+}
+
+/// `zipped` tells that the contents came out of a zip archive.
 fn read(
     mut contents: Contents,
     path: &Path,
     member: Option<&str>,
+    zipped: bool,
     options: &ReadOptions,
 ) -> Result<Input> {
     let mut head = contents.part(0, 16)?;
@@ -67,15 +93,24 @@ fn read(
     } else if tensors::recognises(&head, contents.len()) {
         tensors::read(contents, member, options)?
     } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
-        npz::read(&contents, member, options)?
+        read_zip(contents, member, zipped, options)?
+    } else if head.starts_with(b"\xd0\xcf\x11\xe0") {
+        book::read_xls(&contents.into_bytes(options)?, member, options)?
+    } else if mat::recognises(&head) {
+        mat::read(contents, member, options)?
+    } else if head.starts_with(b"Octave-1-")
+        // Version 4 has no signature, and starts with small integers.
+        || (extension(path).0 == "mat" && (member.is_some() || head.get(12..15) == Some(&[0; 3])))
+    {
+        return Err(old_matlab());
     } else if member.is_some() {
-        return Err(Error::bad("only .npz and safetensors files hold named arrays; drop the name"));
+        return Err(Error::bad("this format holds no named arrays or sheets; drop the name"));
     } else if head.starts_with(npy::MAGIC) {
         npy::read(contents, options)?
     } else if let Some(format) = foreign_format(&head) {
         return Err(Error::bad(format!("{format} is not supported; save it as .npy or CSV")));
     } else {
-        read_text(contents, &extension(path).0, gzip, options)?
+        read_text(contents, &extension(path).0, gzip || zipped, options)?
     };
     if gzip {
         input.note("gzip");
@@ -83,9 +118,55 @@ fn read(
     Ok(input)
 }
 
+fn old_matlab() -> Error {
+    Error::bad(format!("it is no MATLAB file of version 6 or 7; {}", mat::SAVE_AGAIN))
+}
+
+/// A workbook, NumPy's arrays, or one file of any other format.
+fn read_zip(
+    contents: Contents,
+    name: Option<&str>,
+    zipped: bool,
+    options: &ReadOptions,
+) -> Result<Input> {
+    let archive = Archive::open(&contents)?;
+    let members = &archive.members;
+    let has = |end: &str| members.iter().any(|member| member.name.ends_with(end));
+    if has("xl/workbook.bin") {
+        return Err(Error::bad("an .xlsb workbook is not supported; save it as .xlsx"));
+    } else if has("xl/workbook.xml") || has("[Content_Types].xml") {
+        let held = members.iter().fold(contents.len(), |sum, member| {
+            sum.saturating_add(member.len.saturating_mul(book::weight(&member.name)))
+        });
+        options.check_expansion(held)?;
+        options.check_memory(held)?;
+        archive.verify(options)?;
+        return book::read_xlsx(&contents.into_bytes(options)?, held, name, options);
+    } else if let Some(content) = archive.find("content.xml") {
+        return book::read_ods(&archive.unpack(content, options)?, name, options);
+    }
+    let names_other = name.is_some_and(|n| !n.ends_with(".npy") && archive.find(n).is_some());
+    if has(".npy") && !names_other {
+        return npz::read(&contents, name, options);
+    } else if has("data.pkl") {
+        return Err(Error::bad("a PyTorch file is not supported; save it as safetensors or .npy"));
+    } else if zipped {
+        return Err(Error::bad("it is an archive inside an archive; unpack it first"));
+    }
+    let member = archive.choose(name)?;
+    let label = format!("{} of a zip archive", quoted(&member.name, 200));
+    let bytes = Contents::Memory(archive.unpack(member, options)?);
+    let mut input = read(bytes, Path::new(&member.name), None, true, options)
+        .map_err(|error| error.at(&label))?;
+    input.note(label);
+    Ok(input)
+}
+
 fn read_text(contents: Contents, kind: &str, gzip: bool, options: &ReadOptions) -> Result<Input> {
     let (text, encoding) = decode(contents.into_bytes(options)?).map_err(|error| match kind {
         "npy" | "npz" | "safetensors" => Error::damaged(format!("it has no valid .{kind} header")),
+        "xlsx" | "xls" | "ods" => Error::damaged("it is no workbook"),
+        "mat" => old_matlab(),
         _ => error,
     })?;
     let mut input = if market::recognises(&text) {
@@ -117,13 +198,10 @@ pub(crate) fn extension(path: &Path) -> (String, bool) {
 }
 
 fn foreign_format(head: &[u8]) -> Option<&'static str> {
-    const SIGNATURES: [(&[u8], &str); 11] = [
+    const SIGNATURES: [(&[u8], &str); 8] = [
         (b"\x89HDF", "HDF5"),
-        (b"MATLAB 5.0 MAT", "a MATLAB .mat file"),
-        (b"MATLAB 7.3 MAT", "a MATLAB .mat file"),
         (b"PAR1\x15", "Parquet"),
         (b"ARROW1\0", "Arrow"),
-        (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
         (b"\x80\x04\x95", "a Python pickle"),
         (b"\x80\x05\x95", "a Python pickle"),
         (b"\x28\xb5\x2f\xfd", "zstd compression"),

@@ -113,6 +113,9 @@ pub struct ReadOptions {
     pub(crate) row_names: Option<bool>,
     pub(crate) delimiter: Option<Delimiter>,
     pub(crate) decimal: Option<Decimal>,
+    pub(crate) columns: Vec<String>,
+    pub(crate) drop_columns: Vec<String>,
+    pub(crate) shared_columns: bool,
     pub(crate) max_expansion: u64,
     pub(crate) max_memory: Option<u64>,
     pub(crate) load_up_to: u64,
@@ -126,6 +129,9 @@ impl Default for ReadOptions {
             row_names: None,
             delimiter: None,
             decimal: None,
+            columns: Vec::new(),
+            drop_columns: Vec::new(),
+            shared_columns: false,
             max_expansion: DEFAULT_MAX_EXPANSION,
             max_memory: None,
             load_up_to: 0,
@@ -153,6 +159,30 @@ impl ReadOptions {
     /// The decimal mark of a text table.
     pub fn decimal(self, decimal: Option<Decimal>) -> Self {
         Self { decimal, ..self }
+    }
+
+    /// Reads only these columns of a table, in this order; its row names stay. Each is a name in
+    /// the header, or a number that counts from 1. Where both could be meant, `=3` is the name and
+    /// `@3` the number. An empty list takes all.
+    pub fn columns(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { columns: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Leaves out these columns of a table, named as for [`columns`](Self::columns).
+    pub fn drop_columns(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { drop_columns: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// The columns were named for several files, so one that has none of them is read whole, with a
+    /// notice. Unstable: for sgpd's own crates.
+    #[doc(hidden)]
+    pub fn shared_columns(self, shared_columns: bool) -> Self {
+        Self { shared_columns, ..self }
+    }
+
+    /// Whether columns are taken or left.
+    pub(crate) fn selects(&self) -> bool {
+        !(self.columns.is_empty() && self.drop_columns.is_empty())
     }
 
     /// Bytes that a sparse or compressed file may expand to.

@@ -13,7 +13,7 @@ use sgpd_net::parse_size;
 use super::Failure;
 
 /// How to read a file.
-#[derive(Clone, Copy, PartialEq, clap::Args)]
+#[derive(Clone, PartialEq, clap::Args)]
 pub struct FormArgs {
     /// Whether a table's first row is a header
     #[arg(long, value_name = "yes|no", value_parser = YesNo::new(), hide_possible_values = true)]
@@ -27,6 +27,15 @@ pub struct FormArgs {
     /// The decimal mark, point or comma
     #[arg(long, value_name = "NAME")]
     decimal: Option<Decimal>,
+    /// Read only these columns of a table, by name or by number from 1
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Leave out these columns of a table
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    drop_columns: Vec<String>,
+    /// Whether the columns were named for both inputs, of which one may lack them.
+    #[arg(skip)]
+    shared_columns: bool,
     /// What a sparse or compressed file may expand to [default: 4GiB]
     #[arg(long, env = "SGPD_MAX_EXPANSION", value_name = "SIZE", value_parser = parse_size)]
     max_expansion: Option<u64>,
@@ -37,7 +46,7 @@ pub struct FormArgs {
     next_help_heading = "Inputs (add -a or -b to a table's flag for one file, as in --header-a)"
 )]
 pub struct ReadArgs {
-    /// The left matrix: .npy, .mtx, a text table, FILE.npz:NAME, FILE.safetensors:NAME, a handle, or -
+    /// The left matrix: a table, a workbook, .npy, .mtx, .mat, FILE:NAME for a sheet or array, a handle, or -
     #[arg(help_heading = "Arguments")]
     a: PathBuf,
     /// The right matrix
@@ -61,6 +70,14 @@ pub struct ReadArgs {
     decimal_a: Option<Decimal>,
     #[arg(long, hide = true, value_name = "NAME")]
     decimal_b: Option<Decimal>,
+    #[arg(long, hide = true, value_name = "NAME,…", value_delimiter = ',')]
+    columns_a: Vec<String>,
+    #[arg(long, hide = true, value_name = "NAME,…", value_delimiter = ',')]
+    columns_b: Vec<String>,
+    #[arg(long, hide = true, value_name = "NAME,…", value_delimiter = ',')]
+    drop_columns_a: Vec<String>,
+    #[arg(long, hide = true, value_name = "NAME,…", value_delimiter = ',')]
+    drop_columns_b: Vec<String>,
 }
 
 /// The memory that is left, and the most bytes that are loaded of an array that can be read piece by
@@ -91,6 +108,9 @@ impl FormArgs {
             .row_names(self.row_names)
             .delimiter(self.delimiter)
             .decimal(self.decimal)
+            .columns(&self.columns)
+            .drop_columns(&self.drop_columns)
+            .shared_columns(self.shared_columns)
             .max_expansion(self.max_expansion.unwrap_or(sgpd_matrix_io::DEFAULT_MAX_EXPANSION))
             .max_memory(Some(room.left))
             .load_up_to(room.small)
@@ -122,13 +142,31 @@ impl ReadArgs {
             (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
             (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
         ];
-        let forms = forms.map(|(header, row_names, delimiter, decimal)| FormArgs {
+        let mut forms = forms.map(|(header, row_names, delimiter, decimal)| FormArgs {
             header: header.or(self.form.header),
             row_names: row_names.or(self.form.row_names),
             delimiter: delimiter.or(self.form.delimiter),
             decimal: decimal.or(self.form.decimal),
-            ..self.form
+            shared_columns: true,
+            ..self.form.clone()
         });
+        let own =
+            [(&self.columns_a, &self.drop_columns_a), (&self.columns_b, &self.drop_columns_b)];
+        for ((form, (take, drop)), handle) in forms.iter_mut().zip(own).zip(&handles) {
+            if take.is_empty() && drop.is_empty() {
+                continue;
+            } else if handle.is_some() {
+                return Err(Failure::usage(
+                    "a stored operand's columns are chosen when it is stored",
+                ));
+            }
+            form.shared_columns = false;
+            for (list, own) in [(&mut form.columns, take), (&mut form.drop_columns, drop)] {
+                if !own.is_empty() {
+                    list.clone_from(own);
+                }
+            }
+        }
         let mut read = |side: usize| {
             let path = self.paths()[side];
             let Some(stored) = &handles[side] else {
@@ -139,14 +177,22 @@ impl ReadArgs {
             room.left = room.left.saturating_sub(stored.held_bytes());
             Ok(Given::Handle(stored.clone()))
         };
-        if self.a == self.b && forms[0] == forms[1] {
+        let inputs = if self.a == self.b && forms[0] == forms[1] {
             let both = read(0)?;
-            return Ok([both.clone(), both]);
-        }
-        if [&self.a, &self.b].iter().all(|path| path.as_os_str() == "-") {
+            [both.clone(), both]
+        } else if [&self.a, &self.b].iter().all(|path| path.as_os_str() == "-") {
             return Err(Failure::usage("stdin can be read one way only; save it to a file"));
+        } else {
+            [read(0)?, read(1)?]
+        };
+        let took = |given: &Given| given.file().is_some_and(|input| input.has_chosen_columns());
+        let mut named = self.form.columns.iter().chain(&self.form.drop_columns);
+        match named.next() {
+            Some(name) if !inputs.iter().any(took) => Err(Failure::usage(format!(
+                "neither input is a table with a column {name:?}; check --columns and --drop-columns"
+            ))),
+            _ => Ok(inputs),
         }
-        Ok([read(0)?, read(1)?])
     }
 }
 

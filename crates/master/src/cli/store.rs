@@ -70,7 +70,7 @@ impl Args {
         })?;
         let cluster = builder.connect(workers).await?;
 
-        let (form, path, mut room) = (self.form, self.matrix.clone(), self.job.room()?);
+        let (form, path, mut room) = (self.form.clone(), self.matrix.clone(), self.job.room()?);
         let read = move || form.open(&path, "", &mut room).map(|input| (input, room));
         let (input, room) = within(run.time_left(), "reading the matrix", read).await?;
         say(format_args!("matrix: {}", input.description()));

@@ -31,6 +31,18 @@ fn a_column_of_ids_is_blamed_for_a_mismatch() {
     folder.run("multiply bare.csv b.csv").expect(2, &["--row-names-a yes", "--transpose-a"]);
 }
 
+#[test]
+fn columns_are_chosen_for_the_inputs_that_have_them() {
+    let folder = Folder::new();
+    folder.write("a.csv", "x,label,y\n1,cat,2\n3,dog,4\n");
+    folder.write("b.csv", "1\n100\n");
+    folder.run("multiply a.csv b.csv").expect(2, &["--drop-columns-a label"]);
+    for flags in ["--drop-columns label", "--columns-a x,3"] {
+        assert_eq!(folder.run(&format!("multiply a.csv b.csv {flags}")).stdout, "201\n403\n");
+    }
+    folder.run("multiply b.csv b.csv --transpose-a --columns z").expect(2, &["neither input"]);
+}
+
 /// Runs a script as root of its own mount namespace, in which `$0` is the command.
 #[cfg(target_os = "linux")]
 fn with_own_mounts(folder: &Folder, script: &str) -> Option<crate::run::Run> {

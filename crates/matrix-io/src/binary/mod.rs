@@ -1,10 +1,12 @@
 //! Formats that store entries as they lie in memory.
 
 mod array;
+pub(crate) mod mat;
 pub(crate) mod npy;
 pub(crate) mod npz;
 mod scipy;
 pub(crate) mod tensors;
+pub(crate) mod zip;
 
 use crate::error::{Error, Result, quoted};
 

@@ -7,9 +7,10 @@ use sgpd_kernel::with_standard_floats;
 use sgpd_matrix::{Matrix, WideInt};
 
 use super::{
+    amount::Amount,
     cells::{Cell, cells},
     layout::Layout,
-    names::Kind,
+    names::{Kind, is_word},
     number::{self, Number},
     records::{Records, sample},
     refusal,
@@ -34,6 +35,7 @@ pub(super) struct Body<'a> {
 #[derive(Default)]
 pub(super) struct Seen {
     pub grouping: AtomicBool,
+    pub amounts: AtomicBool,
     /// A number so small that it became zero.
     pub underflow: AtomicBool,
 }
@@ -61,13 +63,16 @@ enum Cause<'a> {
 
 impl<'a> Body<'a> {
     pub fn cols(&self) -> usize {
-        self.layout.width - usize::from(self.layout.has_row_names)
+        let all = self.layout.width - usize::from(self.layout.has_row_names);
+        self.layout.selection.as_ref().map_or(all, |selection| selection.columns.len())
     }
 
     /// The cells of a row that hold entries, each with its column.
-    fn entries(&self, row: &'a str) -> impl Iterator<Item = (usize, Cell<'a>)> + use<'a> {
+    pub fn entries(&self, row: &'a str) -> impl Iterator<Item = (usize, Cell<'a>)> + use<'a> {
         let skip = self.layout.margin + usize::from(self.layout.has_row_names);
-        cells(row, self.layout.delimiter).enumerate().skip(skip)
+        let layout = self.layout;
+        let all = cells(row, layout.delimiter).enumerate().skip(skip);
+        all.filter(move |&(column, _)| !layout.leaves_out(column))
     }
 
     /// The first cell with a point or comma for which `test` answers, in rows with one of `marks`.
@@ -102,7 +107,7 @@ impl<'a> Body<'a> {
             return self.check_stray_mark(mark).map(|()| mark);
         }
         let open = |mark: u8, hint: u8| {
-            let has_mark = |cell: Cell| cell.text.as_bytes().contains(&mark);
+            let has_mark = |cell: Cell| cell.digits().as_bytes().contains(&mark);
             self.find([hint; 2], |cell| {
                 (has_mark(cell) && cell.kind() == Kind::Number).then_some(())
             })
@@ -112,7 +117,7 @@ impl<'a> Body<'a> {
         let has_integer = |row: &&'a str| {
             self.entries(row).any(|(_, cell)| {
                 matches!(
-                    number::parse(cell.trimmed(), Decimal::Point, true),
+                    number::parse(cell.digits(), Decimal::Point, true),
                     Some(Number::Integer(_))
                 )
             })
@@ -124,6 +129,12 @@ impl<'a> Body<'a> {
             }
             _ => None,
         });
+        // Money seldom has three decimals.
+        let is_money = |cell: Cell| {
+            let amount = Amount::of(cell.trimmed(), cell.spaced).filter(Amount::is_money)?;
+            amount.digits.contains('.').then_some(())
+        };
+        let doubt = doubt.or_else(|| self.find([b'.'; 2], is_money));
         let Some((row, column, ())) = doubt else { return Ok(Decimal::Point) };
         let flag = self.options.flag("decimal");
         let message = format!(
@@ -144,12 +155,11 @@ impl<'a> Body<'a> {
         };
         let grouped = |in_doubt: bool| {
             self.find([other; 2], |cell| {
-                let fits = cell.text.as_bytes().contains(&other) && cell.number(mark).is_some();
+                let fits = cell.digits().as_bytes().contains(&other) && cell.number(mark).is_some();
                 (fits && cell.number(opposite).is_some() == in_doubt).then_some(())
             })
         };
-        let three_decimals =
-            |cell: Cell| (cell.trimmed().bytes().nth_back(3)? == own).then_some(());
+        let three_decimals = |cell: Cell| (cell.digits().bytes().nth_back(3)? == own).then_some(());
         if let Some((row, column, ())) = grouped(true)
             && grouped(false).is_none()
             && self.find([own; 2], three_decimals).is_some()
@@ -256,20 +266,33 @@ impl<'a> Body<'a> {
     ) -> Result<(), Stop<'a>> {
         let stop = |column, cause| Stop { row, column, cause };
         let mut cells = cells(row, self.layout.delimiter);
-        if cells.by_ref().take(self.layout.margin).any(|cell| !cell.text.is_empty()) {
-            return Err(stop(0, Cause::Width));
+        if let Some(at) = cells.by_ref().take(self.layout.margin).position(|c| !c.text.is_empty()) {
+            return Err(stop(at, Cause::Width));
         }
         let skip = self.layout.margin + usize::from(self.layout.has_row_names);
         if self.layout.has_row_names {
             cells.next();
         }
-        for (column, to) in (skip..).zip(bits) {
+        let end = self.layout.margin + self.layout.width;
+        let places = self.layout.selection.as_ref().map(|selection| &selection.places);
+        for column in skip..end {
+            let Some(place) =
+                places.map_or(Some(column - skip), |p| p[column - self.layout.margin])
+            else {
+                // A missing cell may have moved the others, so even one that is left out must exist.
+                cells.next().ok_or_else(|| stop(column, Cause::Width))?;
+                continue;
+            };
             let mut from_here = cells.clone();
             let number = match cells.bare_number(mark) {
                 Some(number) => number,
                 None => {
                     let cell = cells.next().ok_or_else(|| stop(column, Cause::Width))?;
-                    if number::is_grouped(cell.trimmed(), mark) {
+                    let digits = cell.digits();
+                    if digits.len() < cell.trimmed().len() {
+                        raise(&self.seen.amounts);
+                    }
+                    if number::is_grouped(digits, mark) {
                         raise(&self.seen.grouping);
                     }
                     cell.number(mark).ok_or_else(|| stop(column, Cause::NotANumber(cell)))?
@@ -280,10 +303,10 @@ impl<'a> Body<'a> {
             {
                 raise(&self.seen.underflow);
             }
-            *to = convert(number).ok_or_else(|| stop(column, Cause::Unfit(number)))?;
+            bits[place] = convert(number).ok_or_else(|| stop(column, Cause::Unfit(number)))?;
         }
         match cells.position(|cell| !cell.text.is_empty()) {
-            Some(extra) => Err(stop(skip + self.cols() + extra, Cause::Width)),
+            Some(extra) => Err(stop(end + extra, Cause::Width)),
             None => Ok(()),
         }
     }
@@ -291,6 +314,10 @@ impl<'a> Body<'a> {
     fn explain(&self, stop: Stop, mark: Decimal) -> Error {
         let (layout, flag) = (self.layout, |name| self.options.flag(name));
         let error = match stop.cause {
+            Cause::Width if self.records.frame.is_some() => Error::bad(
+                "this cell lies outside the table that the other rows form; delete it, or fill in \
+                 its column",
+            ),
             Cause::Width => {
                 let found = cells(stop.row, layout.delimiter).count();
                 let remedy = match layout.delimiter {
@@ -321,10 +348,14 @@ impl<'a> Body<'a> {
                 }
                 let is_text = |row: &&str| {
                     let cell = cells(row, layout.delimiter).nth(stop.column);
-                    cell.is_some_and(|cell| cell.kind() == Kind::Text)
+                    cell.is_some_and(|cell| cell.kind() != Kind::Number)
                 };
                 if stop.column > layout.margin && sample(layout.body).iter().all(is_text) {
-                    remedy += ", or delete this column, since only the first can hold names";
+                    let column = self.heading(stop.column);
+                    remedy += &format!(
+                        ", or leave this column out with {} {column}",
+                        flag("drop-columns")
+                    );
                 }
                 if cell.text.is_empty() && layout.delimiter == Delimiter::Tab {
                     let flag = flag("delimiter");
@@ -346,7 +377,21 @@ impl<'a> Body<'a> {
     }
 
     fn place(&self, error: Error, row: &str, column: usize) -> Error {
-        error.at(format!("line {}, column {}", self.records.line(row), column + 1))
+        error.at(self.records.place(row, column))
+    }
+
+    /// How a flag names a column: by its heading if a shell takes that as it is, or else by number.
+    fn heading(&self, column: usize) -> String {
+        let index = column - self.layout.margin;
+        let names = self.layout.column_names.as_ref();
+        let cell =
+            names.and_then(|row| row.iter().nth(index - usize::from(self.layout.has_row_names)));
+        let is_simple = |text: &str| {
+            is_word(text)
+                && text.len() <= 40
+                && text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
+        };
+        cell.filter(|cell| is_simple(cell.text)).map_or((index + 1).to_string(), |c| c.text.into())
     }
 }
 

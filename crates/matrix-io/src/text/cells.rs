@@ -4,6 +4,7 @@
 //! pandas mark numeric names, and it takes runs of spaces as one delimiter.
 
 use super::{
+    amount::Amount,
     names::{self, Kind},
     number::{self, Number},
 };
@@ -25,6 +26,21 @@ impl Cell<'_> {
         let text = self.trimmed();
         number::parse(text, mark, self.spaced)
             .or_else(|| Some(Number::Integer(number::boolean(text)?.into())))
+            .or_else(|| Amount::split(text)?.value(mark, self.spaced))
+    }
+
+    /// Whether it is a per cent, money, or a negative as accountants write it.
+    pub fn is_amount(&self) -> bool {
+        Amount::of(self.trimmed(), self.spaced).is_some()
+    }
+
+    pub fn is_plain_number(&self) -> bool {
+        self.kind() == Kind::Number && !self.is_amount()
+    }
+
+    /// The number of an amount, or else the text.
+    pub fn digits(&self) -> &str {
+        Amount::split(self.trimmed()).map_or(self.trimmed(), |amount| amount.digits)
     }
 
     pub fn kind(&self) -> Kind {

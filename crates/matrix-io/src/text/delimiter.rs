@@ -1,6 +1,7 @@
 //! Works out what separates the cells of a table.
 
 use super::{
+    amount::Amount,
     cells::cells,
     names::{Kind, is_date},
     number::{is_number, parse},
@@ -28,6 +29,9 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
         return declared.parse().map_err(|_| Error::bad(unknown));
     }
     let rows = sample(&records.rows);
+    if let Some(delimiter) = column_of_amounts(&rows, options)? {
+        return Ok(delimiter);
+    }
     let bare_number = |row: &&str| is_number(row.trim(), true);
     let decimal_comma = options.decimal == Some(Decimal::Comma);
     // One column takes commas as delimiters, so that a stray one is an error and no fraction.
@@ -71,6 +75,38 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
         )));
     }
     Ok(delimiter)
+}
+
+/// A delimiter that keeps each line whole, if the lines are like `12 €`, `$1,200` or `1,5%`.
+fn column_of_amounts(rows: &[&str], options: &ReadOptions) -> Result<Option<Delimiter>> {
+    let is_entry =
+        |row: &&str| is_number(row.trim(), true) || Amount::of(row.trim(), true).is_some();
+    let (above, rows) = rows.split_at(rows.iter().position(is_entry).unwrap_or(rows.len()));
+    let amounts: Vec<_> = rows.iter().filter_map(|row| Amount::of(row.trim(), true)).collect();
+    // Lines such as "USD 12" and "EUR 3" are names and numbers.
+    let mut codes = amounts.iter().filter(|amount| amount.unit.starts_with(char::is_alphabetic));
+    let has_two_codes = codes.next().is_some_and(|first| codes.any(|next| next.unit != first.unit));
+    if amounts.is_empty() || has_two_codes || !rows.iter().all(is_entry) {
+        return Ok(None);
+    }
+    let has = |mark| rows.iter().any(|row| row.contains(mark));
+    // A space among the digits may part two cells, as in "100 200%".
+    let is_spaced = rows
+        .iter()
+        .map(|row| row.trim())
+        .any(|row| Amount::of(row, true).map_or(row, |amount| amount.digits).contains(' '));
+    let splitter = if has(',') { Comma } else { Space };
+    match above.last().map(|heading| cells(heading, splitter).count()) {
+        _ if !has(',') && !is_spaced => Ok(Some(Semicolon)),
+        Some(1) => Ok(Some(Semicolon)),
+        Some(_) if splitter == Comma => Ok(None),
+        _ if options.decimal == Some(Decimal::Comma) => Ok(Some(Semicolon)),
+        _ => Err(Error::bad(format!(
+            "each line may be several numbers or one; pass {0} {splitter} for several, or {0} tab \
+             for one",
+            options.flag("delimiter")
+        ))),
+    }
 }
 
 /// How well a row splits: 2 into numbers, 1 into a name and numbers, else 0.

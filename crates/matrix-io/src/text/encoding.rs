@@ -33,7 +33,7 @@ pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<(String, Option<String>)> {
     let controls = head.iter().filter(|&&byte| matches!(byte, 0..=8 | 14..=26 | 28..=31)).count();
     if controls > 2 && controls * 16 > head.len() {
         return Err(Error::bad(
-            "it is neither text nor .npy, .npz or safetensors; save it as .npy or CSV",
+            "it is neither text nor a binary format that is supported; save it as .npy or CSV",
         ));
     }
     Ok((text, note))

@@ -20,6 +20,8 @@ pub(super) struct Grid<'a, 'o> {
     pub margin: usize,
     /// Cells of a row after the margin, the name included.
     pub width: usize,
+    /// Whether the header runs on over columns that most rows leave empty.
+    pub has_ragged_end: bool,
 }
 
 /// The cells of a record up to the last that is not empty. They are split anew on each pass, so
@@ -74,10 +76,11 @@ impl<'a, 'o> Grid<'a, 'o> {
         delimiter: Delimiter,
         options: &'o ReadOptions,
     ) -> Self {
-        let mut grid = Self { records, options, delimiter, margin: 0, width: 1 };
+        let mut grid =
+            Self { records, options, delimiter, margin: 0, width: 1, has_ragged_end: false };
         let mut rows = sample(&records.rows);
         let has_number = |row: &&str| cells(row, delimiter).any(|c| c.kind() == Kind::Number);
-        if options.row_names != Some(true) {
+        if options.row_names != Some(true) || records.frame.is_some() {
             let is_title = |row: &&str| {
                 !has_number(row) && cells(row, delimiter).filter(|c| !c.text.is_empty()).count() < 2
             };
@@ -86,6 +89,7 @@ impl<'a, 'o> Grid<'a, 'o> {
             let indents = rows.iter().filter(|row| !is_title(row)).map(|row| indent(row));
             grid.margin = indents.min().unwrap_or(0);
         }
+        let header = rows.iter().position(has_number).and_then(|at| Some(rows[at.checked_sub(1)?]));
         if rows.iter().any(has_number) {
             rows.retain(has_number);
         }
@@ -100,6 +104,12 @@ impl<'a, 'o> Grid<'a, 'o> {
         grid.width = common.max(last).max(1);
         if last > common && grid.row(rows[0]).first().is_some_and(|c| c.kind() == Kind::Number) {
             grid.width = common.max(1);
+        }
+        // Remarks in a last column, which is then left out, fill only some of the rows.
+        let named = header.filter(|_| options.selects()).map_or(0, |row| grid.row(row).len());
+        if named > 0 && rows.iter().all(|row| grid.cells(row).count() >= named) {
+            grid.width = grid.width.max(named);
+            grid.has_ragged_end = rows.iter().any(|row| grid.row(row).len() < grid.width);
         }
         grid
     }
@@ -133,8 +143,9 @@ impl<'a, 'o> Grid<'a, 'o> {
             let is_bare = |row: &&'a str| self.row(row).last().is_some_and(|cell| !cell.quoted);
             let marked =
                 column.iter().all(Cell::is_marked_text) && rows.last().is_some_and(is_bare);
-            let has = |kind| column.iter().any(|cell| cell.kind() == kind);
-            self.width > 1 && (marked || (has(Kind::Text) && !has(Kind::Number)))
+            // Among words, "25%" is a name, as in pandas' summaries.
+            let has_words = column.iter().any(|cell| cell.kind() == Kind::Text);
+            self.width > 1 && (marked || (has_words && !column.iter().any(Cell::is_plain_number)))
         })
     }
 

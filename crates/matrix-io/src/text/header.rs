@@ -4,7 +4,7 @@
 //! Whatever is in doubt stays in the body, where a bad cell is an error.
 
 use super::{
-    cells::Cell,
+    cells::{Cell, cells},
     grid::{Grid, Row},
     names::{
         Kind, counts_up, is_heading, is_monotonic, is_period, is_quantity, is_year, might_be_labels,
@@ -28,9 +28,7 @@ impl<'a> Grid<'a, '_> {
             if let [only] = rows {
                 let message =
                     "the only row has no numbers; if it is a header, add the rows below it";
-                return Err(
-                    Error::bad(message).at(format!("line {}, column 1", records.line(only)))
-                );
+                return Err(Error::bad(message).at(records.place(only, 0)));
             }
             return Ok((0, options.header != Some(false)));
         };
@@ -58,6 +56,11 @@ impl<'a> Grid<'a, '_> {
     /// holds one.
     fn is_numeric(&self, record: &'a str) -> bool {
         let row = self.row(record);
+        // A title may stand left of the table.
+        let is_word = |cell: Cell| cell.kind() == Kind::Text;
+        if row.len() == 0 && cells(record, self.delimiter).take(self.margin).any(is_word) {
+            return false;
+        }
         let numeric = |cell: Cell| matches!(cell.kind(), Kind::Number | Kind::Suspect);
         if self.width == 1
             && let Some(cell) = row.only()
@@ -71,16 +74,22 @@ impl<'a> Grid<'a, '_> {
             return numeric(cell) || (!is_period(cell.text) && cell.text.split(' ').any(has_entry));
         }
         // Beside words, and with no number in the row, "O2" and "NA" are words too.
-        if row.iter().all(|cell| cell.kind() != Kind::Number)
-            && row.iter().skip(1).any(|cell| cell.kind() == Kind::Text)
+        // So is "25%", unless the rows of entries have words in them as well.
+        let has_words = |row: &Row| row.iter().skip(1).any(|cell| cell.kind() == Kind::Text);
+        let is_wordy = || self.records.rows.last().is_some_and(|last| has_words(&self.row(last)));
+        if !row.iter().any(|cell| cell.is_plain_number())
+            && has_words(&row)
+            && !(row.iter().any(|cell| cell.is_amount()) && is_wordy())
         {
             return false;
         }
+        // A column that is left out may be empty in some rows.
+        let len = if self.has_ragged_end { self.cells(record).count() } else { row.len() };
         let is_prose = self.delimiter == Delimiter::Space
             && row.len() != self.width
             && row.iter().filter(|cell| cell.kind() == Kind::Text).count() > 1;
         row.iter().find(|cell| !cell.text.is_empty()).is_none_or(numeric)
-            || (row.len() >= self.width && row.iter().any(numeric) && !is_prose)
+            || (len >= self.width && row.iter().any(numeric) && !is_prose)
     }
 
     /// The first numeric row, past details such as "Year,2024" above the header of unnamed rows.
@@ -136,9 +145,9 @@ impl<'a> Grid<'a, '_> {
             return Err(records.error(
                 rows[first],
                 format!(
-                    "column {} is empty, though the header names {len} columns; fill it in or \
+                    "{} is empty, though the header names {len} columns; fill it in or \
                      remove its name",
-                    self.margin + self.width + 1
+                    records.column(self.margin + self.width)
                 ),
             ));
         }
@@ -287,6 +296,10 @@ fn differs_as_labels(labels: &Row, named: bool, entries: &[Cell]) -> bool {
     let is_boolean = |cell: &Cell| boolean(cell.text).is_some();
     if labels.len() > 0 && labels.iter().all(|cell| is_boolean(&cell)) {
         return !entries.iter().any(is_boolean);
+    }
+    // Quantiles or price bands.
+    if labels.len() > 0 && labels.iter().all(|cell| cell.is_amount()) {
+        return !entries.iter().any(Cell::is_amount);
     }
     let Some(numbers) = labels.integers() else { return false };
     let among_years = entries.iter().all(|cell| cell.text.parse().is_ok_and(is_year));

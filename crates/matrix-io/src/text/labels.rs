@@ -16,7 +16,7 @@ use crate::{
 };
 
 pub(super) fn check<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
-    if grid.options.row_names.is_some() {
+    if grid.options.row_names.is_some() || layout.drops_first() {
         return Ok(());
     }
     check_first_column(grid, layout)?;
@@ -35,19 +35,19 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
         && names.iter().all(is_entry)
     {
         notices.push(format!(
-            "line {} was taken for the header, though it holds numbers; pass {} no if it is data",
-            grid.records.line(header),
+            "{} was taken for the header, though it holds numbers; pass {} no if it is data",
+            grid.records.row(header),
             options.flag("header")
         ));
     }
-    if options.row_names.is_some() {
+    if options.row_names.is_some() || layout.drops_first() {
         return notices;
     }
-    let (column, flag) = (grid.margin + 1, options.flag("row-names"));
+    let (column, flag) = (grid.records.column(grid.margin), options.flag("row-names"));
     if !layout.has_row_names {
         if grid.width > 1 && heading(grid, layout).is_some_and(is_id_heading) {
             notices.push(format!(
-                "column {column} is multiplied as data, though it is headed like a column of \
+                "{column} is multiplied as data, though it is headed like a column of \
                  ids; pass {flag} yes if it is one"
             ));
         }
@@ -67,7 +67,7 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
             || (layout.body.len() > 2 && names().all(|cell| is_answer(cell.text))))
     {
         notices.push(format!(
-            "column {column} was taken for row names, though it could be data; if it is, write \
+            "{column} was taken for row names, though it could be data; if it is, write \
              it as plain numbers and pass {flag} no"
         ));
     }
@@ -78,6 +78,7 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
 pub(super) fn may_be_ids<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> bool {
     grid.options.row_names.is_none()
         && !layout.has_row_names
+        && !layout.drops_first()
         && grid.width > 1
         && (grid.is_numbered(layout.body)
             || heading(grid, layout).is_some_and(|text| is_heading(text) || is_id_heading(text)))
@@ -95,7 +96,7 @@ fn heading<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Option<&'a str> {
 /// Refuses row names that are error values, prices, or mostly numbers with units.
 fn check_names<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
     let flag = grid.options.flag("row-names");
-    let place = |row| format!("line {}, column {}", grid.records.line(row), grid.margin + 1);
+    let place = |row| grid.records.place(row, grid.margin);
     let amounts = |row, what: &str| {
         let message = format!(
             "this column may be numbers with {what}, or row names; leave only the numbers, or \

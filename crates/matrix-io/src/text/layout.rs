@@ -1,6 +1,9 @@
 //! Divides a table into titles, header, row names and entries.
 
-use super::grid::{Grid, Row};
+use super::{
+    columns::{self, Selection},
+    grid::{Grid, Row},
+};
 use crate::{Delimiter, error::Result};
 
 pub(super) struct Layout<'a> {
@@ -16,6 +19,25 @@ pub(super) struct Layout<'a> {
     /// Whether the header leaves out the first column, which is how programs mark row names.
     pub has_corner: bool,
     pub body: &'a [&'a str],
+    /// The columns that are read, if not all are.
+    pub selection: Option<Selection>,
+}
+
+impl Layout<'_> {
+    /// Whether the first column is read neither as names nor as entries.
+    pub fn drops_first(&self) -> bool {
+        self.selection.as_ref().is_some_and(|selection| {
+            selection.drops_names || (!self.has_row_names && selection.places[0].is_none())
+        })
+    }
+
+    /// Whether a column, counted from 0 with the margin, is left out.
+    pub fn leaves_out(&self, column: usize) -> bool {
+        self.selection.as_ref().is_some_and(|selection| match column.checked_sub(self.margin) {
+            Some(0) => self.drops_first(),
+            column => column.and_then(|column| selection.places.get(column)) == Some(&None),
+        })
+    }
 }
 
 pub(super) fn detect<'a>(grid: &Grid<'a, '_>) -> Result<Layout<'a>> {
@@ -42,7 +64,7 @@ pub(super) fn detect<'a>(grid: &Grid<'a, '_>) -> Result<Layout<'a>> {
             return Err(records.error(header, message));
         }
     }
-    Ok(Layout {
+    let layout = Layout {
         delimiter: grid.delimiter,
         margin: grid.margin,
         width: grid.width,
@@ -52,5 +74,7 @@ pub(super) fn detect<'a>(grid: &Grid<'a, '_>) -> Result<Layout<'a>> {
         has_row_names,
         has_corner: corner,
         body,
-    })
+        selection: None,
+    };
+    Ok(Layout { selection: columns::select(grid, &layout)?, ..layout })
 }

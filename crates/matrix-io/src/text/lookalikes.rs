@@ -1,5 +1,5 @@
-//! Cells that stand where a number belongs without being one: a spreadsheet's error values, per
-//! cents and prices. None of them is taken for a comment or a name.
+//! Cells that stand where a number belongs without being a plain one: a spreadsheet's error values,
+//! per cents and prices. None of them is taken for a comment or a name.
 
 use super::number::is_number;
 
@@ -85,6 +85,18 @@ pub(super) fn starts_as_row(line: &str) -> bool {
             && (rest.starts_with([',', ';']) || next.is_some_and(|next| is_number(next, true))))
 }
 
+pub(super) fn is_currency_sign(c: char) -> bool {
+    matches!(c, '$' | '¢'..='¥' | '\u{20a0}'..='\u{20c0}') || "円元원฿＄￡￥".contains(c)
+}
+
+/// Whether a word is a currency's code or abbreviation. `spaced` tells that it cannot be the start
+/// of a name such as `CAD1`.
+pub(super) fn is_currency_name(word: &str, spaced: bool) -> bool {
+    COMMON_CODES.contains(&word)
+        || (spaced && word.len() == 3 && CODES.split(' ').any(|code| code == word))
+        || (spaced && word.len() <= 6 && WORDS.contains(&word.to_lowercase().as_str()))
+}
+
 /// Whether a cell is a number with a currency: `USD 12`, `12 kr`, `R$ 1,50`, `($3)` or `-€4`.
 pub(super) fn is_price(text: &str) -> bool {
     let is_digit = |c: char| c.is_ascii_digit();
@@ -98,13 +110,9 @@ pub(super) fn is_price(text: &str) -> bool {
         ("", affix) => (affix, true),
         _ => return false,
     };
-    let is_sign =
-        |c: char| matches!(c, '$' | '¢'..='¥' | '\u{20a0}'..='\u{20c0}' | '円' | '元' | '฿');
     let spaced = spaced || before.ends_with('.') || text[start..last].contains(['.', ',']);
-    let is_currency = (affix.contains(is_sign) && affix.chars().count() <= 4)
-        || COMMON_CODES.contains(&affix)
-        || (spaced && affix.len() == 3 && CODES.split(' ').any(|code| code == affix))
-        || (spaced && affix.len() <= 6 && WORDS.contains(&affix.to_lowercase().as_str()));
+    let is_currency = (affix.contains(is_currency_sign) && affix.chars().count() <= 4)
+        || is_currency_name(affix, spaced);
     // An apostrophe marks text.
     is_currency && !text.starts_with('\'') && is_number(&text[start..=last], true)
 }

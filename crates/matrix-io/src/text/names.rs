@@ -1,6 +1,7 @@
 //! Tells names from numbers, for the reader and the writer alike.
 
 use super::{
+    amount::Amount,
     lookalikes::{is_hashes, is_price, is_spreadsheet_error},
     number::{boolean, is_complex, is_not_finite, is_number},
 };
@@ -17,7 +18,10 @@ pub(super) enum Kind {
 pub(super) fn kind(text: &str, spaced: bool) -> Kind {
     if text.is_empty() {
         Kind::Empty
-    } else if is_number(text, spaced) || boolean(text).is_some() {
+    } else if is_number(text, spaced)
+        || boolean(text).is_some()
+        || Amount::of(text, spaced).is_some()
+    {
         Kind::Number
     } else if is_missing(text)
         || is_complex(text)
@@ -38,7 +42,7 @@ fn is_missing(text: &str) -> bool {
     is_one_of(text, &words) || is_not_finite(text) || is_spreadsheet_error(text) || is_hashes(text)
 }
 
-/// Digits with a slip or a unit among them: `1..5`, `$5`, `1O`, `l2`, `2x`, `x1.5`; but not `x1`.
+/// Digits with a slip or a unit among them: `1..5`, `$5k`, `1O`, `l2`, `2x`, `x1.5`; but not `x1`.
 fn is_mistyped(text: &str) -> bool {
     let letters = || text.chars().filter(|c| c.is_alphabetic());
     let starts_as_number = text.trim_start_matches(['+', '-', '.']).starts_with(char::is_numeric);
@@ -173,7 +177,7 @@ pub(crate) fn needs_guard(name: &str) -> bool {
         || matches!(bare, "" | "Unnamed: 0")
         || bare.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("sep="))
         || bare.starts_with(['=', '+', '-', '@'])
-        || (bare.contains(',') && is_number(bare, true))
+        || (bare.contains(',') && (is_number(bare, true) || Amount::of(bare, true).is_some()))
 }
 
 /// Whether a row name would be refused as data, and so is written after an apostrophe too.

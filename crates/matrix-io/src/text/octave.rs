@@ -32,8 +32,8 @@ pub(super) fn check(records: &Records) -> Result<()> {
             None => continue,
         };
         let message = format!(
-            "this Octave file holds {cause}; save one real matrix with \
-             `B = double(full(A)); save -ascii -double FILE B`"
+            "this Octave file holds {cause}; save it with `save -v7 FILE`, or one real matrix \
+             with `B = double(full(A)); save -ascii -double FILE B`"
         );
         return Err(records.error(pair[1], message));
     }

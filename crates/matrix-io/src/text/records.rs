@@ -1,5 +1,7 @@
 //! Cuts text into records, and sets comments and empty rows aside.
 
+use std::ops::Range;
+
 use memchr::{memchr, memchr2, memchr3};
 
 use super::{cells::closing_quote, lookalikes::starts_as_row, number::is_number};
@@ -7,6 +9,24 @@ use crate::error::{Error, Result};
 
 /// Records at each end of a table that its delimiter and layout are worked out from.
 const SAMPLE: usize = 48;
+
+/// Where a text that spells out a sheet lies in that sheet. Rows and columns count from 0.
+pub(super) struct Frame {
+    pub top: u32,
+    pub left: u32,
+    /// The rows and columns of each merged range that has a value.
+    pub merged: Vec<[Range<u32>; 2]>,
+}
+
+/// A cell's address, such as `B3`, from its row and column counted from 0.
+pub(crate) fn address(row: u32, col: u32) -> String {
+    format!("{}{}", letters(col as usize), u64::from(row) + 1)
+}
+
+fn letters(col: usize) -> String {
+    let last = char::from(b'A' + (col % 26) as u8);
+    if col < 26 { last.into() } else { format!("{}{last}", letters(col / 26 - 1)) }
+}
 
 /// The records of a text. Each is a slice of it, which gives its line when a message needs one.
 pub(super) struct Records<'a> {
@@ -17,13 +37,20 @@ pub(super) struct Records<'a> {
     pub gaps: usize,
     /// What follows `sep=` on the first line.
     pub declared: Option<&'a str>,
+    pub frame: Option<&'a Frame>,
 }
 
 impl<'a> Records<'a> {
     /// `check` is told the bytes held, each time they grow.
     pub fn split(text: &'a str, check: impl Fn(u64) -> Result<()>) -> Result<Self> {
-        let mut all =
-            Self { text, rows: Vec::new(), comments: Vec::new(), gaps: 0, declared: None };
+        let mut all = Self {
+            text,
+            rows: Vec::new(),
+            comments: Vec::new(),
+            gaps: 0,
+            declared: None,
+            frame: None,
+        };
         let push = |list: &mut Vec<&'a str>, record| {
             if list.len() == list.capacity() {
                 check(size_of_val(&list[..]) as u64)?;
@@ -56,6 +83,33 @@ impl<'a> Records<'a> {
     /// The line, counted from 1, on which a slice of the text starts.
     pub fn line(&self, part: &str) -> usize {
         1 + breaks(&self.text[..self.offset(part)])
+    }
+
+    /// "line 3", or "row 3" in a sheet.
+    pub fn row(&self, part: &str) -> String {
+        match self.frame {
+            Some(frame) => format!("row {}", frame.top as usize + self.line(part)),
+            None => format!("line {}", self.line(part)),
+        }
+    }
+
+    /// "column 2", or "column B" in a sheet. `column` counts from 0.
+    pub fn column(&self, column: usize) -> String {
+        match self.frame {
+            Some(frame) => format!("column {}", letters(frame.left as usize + column)),
+            None => format!("column {}", column + 1),
+        }
+    }
+
+    /// "line 3, column 2", or "cell B3" in a sheet. `column` counts from 0.
+    pub fn place(&self, part: &str, column: usize) -> String {
+        let line = self.line(part);
+        match self.frame {
+            Some(at) => {
+                format!("cell {}{}", letters(at.left as usize + column), at.top as usize + line)
+            }
+            None => format!("line {line}, column {}", column + 1),
+        }
     }
 
     /// Whether no line lies between row `index` and the next.
@@ -93,7 +147,7 @@ impl<'a> Records<'a> {
 
     /// Places an error at a record.
     pub fn error(&self, record: &str, message: impl Into<String>) -> Error {
-        Error::bad(message).at(format!("line {}", self.line(record)))
+        Error::bad(message).at(self.row(record))
     }
 
     fn offset(&self, part: &str) -> usize {

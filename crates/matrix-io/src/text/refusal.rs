@@ -2,6 +2,7 @@
 
 use super::{
     lookalikes::{is_hashes, is_per_cent, is_spreadsheet_error},
+    names::is_date,
     number::{is_complex, is_not_finite, is_number},
 };
 use crate::error::{Error, quoted};
@@ -32,6 +33,10 @@ pub(super) fn not_a_number(text: &str, remedy: &str) -> Error {
         return Error::bad(format!(
             "this may be a negative number as accountants write it; put a minus sign before it \
              instead{remedy}"
+        ));
+    } else if is_date(text) {
+        return Error::bad(format!(
+            "this is a date or a time; give the cell a number format if it is a number{remedy}"
         ));
     } else if text.is_empty() {
         return Error::bad(format!("the cell is empty; fill it in{remedy}"));

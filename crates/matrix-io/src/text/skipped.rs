@@ -55,9 +55,7 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
 }
 
 fn listed<'a>(grid: &Grid, mut lines: impl Iterator<Item = &'a str>, why: &str) -> Option<String> {
-    let first: Vec<_> = (lines.by_ref().take(LISTED))
-        .map(|line| format!("line {}", grid.records.line(line)))
-        .collect();
+    let first: Vec<_> = (lines.by_ref().take(LISTED)).map(|line| grid.records.row(line)).collect();
     let which = match (first.len(), lines.count()) {
         (0, _) => return None,
         (1, _) => format!("{} was skipped, as it holds", first[0]),
@@ -118,7 +116,7 @@ fn check_first_cells(grid: &Grid) -> Result<()> {
             || (is_hashes(first.text) && (grid.width > 1 || !is_rule()))
             || (is_per_cent(first.text) && !first.text.starts_with("% "))
         {
-            let place = format!("line {}, column {}", grid.records.line(comment), grid.margin + 1);
+            let place = grid.records.place(comment, grid.margin);
             return Err(not_a_number(first.text, "").at(place));
         }
     }

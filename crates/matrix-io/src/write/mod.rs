@@ -3,7 +3,9 @@
 mod npy;
 mod replace;
 mod target;
+mod tensors;
 mod text;
+mod xlsx;
 
 use std::{
     fmt,
@@ -42,6 +44,8 @@ enum Body {
 enum Format {
     Table(Delimiter),
     Market,
+    Workbook,
+    Tensors,
 }
 
 impl Output {
@@ -58,7 +62,7 @@ impl Output {
         Ok(Self { label, target, body, names: Names::default() })
     }
 
-    /// Sets the names that a text table carries. A list of the wrong length is left out.
+    /// Sets the names that a table carries. A list of the wrong length is left out.
     pub fn names(&mut self, rows: Option<Vec<String>>, columns: Option<Vec<String>>) {
         self.names = Names { rows, columns };
     }
@@ -66,6 +70,10 @@ impl Output {
     /// Finishes the file and puts it in place. A reader that closed its pipe early is no error.
     pub fn commit(self) -> Result<(), Error> {
         let Self { label, target, body, mut names } = self;
+        let dims = match &body {
+            Body::Text { assembly, .. } => assembly.dims().to_vec(),
+            Body::Npy(_) => Vec::new(),
+        };
         let written = match body {
             Body::Npy(writer) => writer.finish(target),
             Body::Text { assembly, format, gzip, is_row } => assembly.finish().and_then(|matrix| {
@@ -75,6 +83,8 @@ impl Output {
                 let write = |out: &mut dyn Write| match format {
                     Format::Table(delimiter) => text::table(out, &matrix, names, delimiter),
                     Format::Market => text::market(out, &matrix),
+                    Format::Workbook => xlsx::write(out, &matrix, names),
+                    Format::Tensors => tensors::write(out, &matrix, &dims),
                 };
                 target.commit(|out| {
                     if !gzip {
@@ -90,6 +100,17 @@ impl Output {
     }
 }
 
+impl Format {
+    /// Refuses a result that the format cannot hold, before it is computed.
+    fn check(self, dims: &[usize], dtype: Dtype) -> io::Result<()> {
+        match self {
+            Self::Workbook => xlsx::check(dims, dtype),
+            Self::Tensors => tensors::type_name(dtype).map(drop),
+            Self::Table(_) | Self::Market => Ok(()),
+        }
+    }
+}
+
 impl Body {
     fn for_path(path: &Path, target: &Target) -> Result<Self> {
         let (kind, gzip) = extension(path);
@@ -98,6 +119,8 @@ impl Body {
                 let file = target.scratch().map_err(|error| Error::system(error.to_string()))?;
                 return Ok(Self::Npy(NpyWriter::new(file)));
             }
+            "xlsx" if !gzip => Format::Workbook,
+            "safetensors" if !gzip => Format::Tensors,
             "mtx" => Format::Market,
             "csv" => Format::Table(Delimiter::Comma),
             "tsv" => Format::Table(Delimiter::Tab),
@@ -105,8 +128,8 @@ impl Body {
             "" if target.is_stream() => Format::Table(Delimiter::Comma),
             _ => {
                 return Err(Error::bad(
-                    "the extension names no output format; use .npy, .mtx, .csv, .tsv or .txt \
-                     (.gz may follow all but .npy)",
+                    "the extension names no output format; use .npy, .safetensors, .xlsx, .mtx, \
+                     .csv, .tsv or .txt (.gz may follow the last four)",
                 ));
             }
         };
@@ -118,15 +141,15 @@ impl Sink for Output {
     fn begin(&mut self, rows: usize, cols: usize, dims: &[usize], dtype: Dtype) -> io::Result<()> {
         match &mut self.body {
             Body::Npy(writer) => writer.begin(rows, cols, dims, dtype),
-            Body::Text { .. } if dims.len() > 2 => {
+            Body::Text { format: Format::Table(_) | Format::Market, .. } if dims.len() > 2 => {
                 let dims = spell(dims);
                 let message = format!("text cannot hold a result of {dims}; write a .npy file");
                 Err(io::Error::new(io::ErrorKind::InvalidInput, message))
             }
-            Body::Text { assembly, is_row, .. } => {
+            Body::Text { assembly, is_row, format, .. } => {
                 // A vector is written as a column, so the names of a row turn with it.
                 *is_row = dims.len() == 1 && rows == 1 && cols != 1;
-                assembly.begin(rows, cols, dims, dtype)
+                format.check(dims, dtype).and_then(|()| assembly.begin(rows, cols, dims, dtype))
             }
         }
         .map_err(|error| labelled(&error, &self.label))

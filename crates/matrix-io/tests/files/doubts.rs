@@ -40,7 +40,7 @@ fn a_named_row_is_never_dropped() {
         ("ann 1.5 2.5\nbob\t3\t4\ncy\t5\t6", "line 1: this line looks like a row"),
         ("a 1 2\nb,3,4\nc,5,6", "line 1: this line looks like a row"),
         ("ann,12kg\nbob,2\ncy,3", "units"),
-        ("ann;12 EUR\nbob;2", "units"),
+        ("ann;12 EUR\nbob;2", "--header-a"),
         ("12kg,13kg\n1,2", "units"),
     ]);
     assert_read(&[("x,3\n\"% y\",1", "3; 1 @ x,% y")]);

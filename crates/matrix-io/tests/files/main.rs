@@ -1,17 +1,24 @@
 //! Reads and writes files through the public interface.
 
+mod amounts;
 mod binary;
+mod books;
 mod doubts;
 mod float_mode;
 mod limits;
 mod market;
+mod matlab;
 mod mutations;
 mod output;
 mod rows;
 mod sparse;
 mod tables;
 
-use std::{fs, io::Write};
+use std::{
+    fs,
+    io::Write,
+    path::{Path, PathBuf},
+};
 
 use flate2::{Compression, write::GzEncoder};
 use sgpd_matrix::{Matrix, WideInt};
@@ -30,6 +37,15 @@ fn read_as(spec: &str, bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Input, Error> {
     read_as("input", bytes, &defaults())
+}
+
+/// Opens a file of `tests/fixtures`, which `make.py` there writes.
+fn fixture(spec: &str, options: &ReadOptions) -> Result<Input, Error> {
+    open(&fixture_path(spec), options)
+}
+
+fn fixture_path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }
 
 fn whole(input: &Input) -> Matrix {

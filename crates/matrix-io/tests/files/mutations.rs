@@ -1,10 +1,14 @@
 //! Damaged files are read consistently or refused; none causes a panic.
 
-use super::*;
+use super::{
+    books::{ods_content, ods_number, ods_row},
+    *,
+};
 
 #[test]
 fn mutated_files_are_read_or_refused() {
     let array = npy("<i2", "True", "(2, 2)", &[1; 8]);
+    let word = "<table:table-cell><text:p>a<text:s/>&amp;</text:p></table:table-cell>";
     let seeds = [
         "Title\n# c\n,a,\"b\"\nx,1.5,\"1,250\"\ny,−3,4e2\n".into(),
         "sep=;\r\na;b\r\n1 234,5;2\r\n;;\r\n".into(),
@@ -17,6 +21,14 @@ fn mutated_files_are_read_or_refused() {
         sparse::archive(&sparse::samples()[0]),
         "%%MatrixMarket matrix coordinate integer symmetric\n90 90 2\n2 1 5\n9 9 -1\n".into(),
         format!("1,-{0}\n{0},2\n", "9".repeat(76)).into(),
+        "k;a;b\nx;($1,200.50);12,5 %\ny;$ -;%3\n".into(),
+        ods_content(&(ods_row(2, &(ods_number(2, 0.5) + word)) + &ods_row(1, word))).into(),
+        ods_content(&ods_row(2, &(word.to_owned() + &ods_number(2, 0.5)))).into(),
+        fs::read(fixture_path("scipy.mat")).unwrap(),
+        fs::read(fixture_path("octave-v7.mat")).unwrap(),
+        fs::read(fixture_path("xlwt.xls")).unwrap(),
+        fs::read(fixture_path("pandas.csv.zip")).unwrap(),
+        fs::read(fixture_path("formulas.xlsx")).unwrap(),
     ];
     let alphabet = b",;\t \n\r\"#%.-+e0019a(\0\xff";
     let mut state = 1u64;
@@ -25,11 +37,12 @@ fn mutated_files_are_read_or_refused() {
         (state >> 33) as usize % limit
     };
     let mut accepted = 0;
-    for seed in seeds.iter().cycle().take(5500) {
+    for seed in seeds.iter().cycle().take(9500) {
         let mut bytes = seed.clone();
         for _ in 0..=below(4) {
             let (at, byte) = (below(bytes.len()), alphabet[below(alphabet.len())]);
-            match below(3) {
+            // Moving the bytes of a long binary file would break it at once.
+            match if seed.len() > 600 { 0 } else { below(3) } {
                 0 => bytes[at] = byte,
                 1 => bytes.insert(at, byte),
                 _ => drop(bytes.remove(at)),
@@ -37,7 +50,15 @@ fn mutated_files_are_read_or_refused() {
         }
         let flags = [None, None, Some(true), Some(false)];
         let options = defaults().header(flags[below(4)]).row_names(flags[below(4)]);
-        match read_as("input", &bytes, &options.max_expansion(1 << 20)) {
+        let options = if below(8) == 0 { options.drop_columns(["2"]) } else { options };
+        let spec = match seed[..2] {
+            [b'M', b'A'] => ["input:A", "input:sparse", "input:complex", "input:cube"][below(4)],
+            [0xd0, _] => "input:named",
+            _ => "input",
+        };
+        // Packed after the change, so that the checksum lets it through.
+        let bytes = if seed[0] == b'<' { zip(&[("content.xml", &bytes)]) } else { bytes };
+        match read_as(spec, &bytes, &options.max_expansion(1 << 20)) {
             Ok(input) => {
                 let matrix = whole(&input);
                 assert!(input.row_names().is_none_or(|names| names.len() == matrix.rows()));

@@ -159,7 +159,7 @@ fn bad_targets_are_refused_and_a_dropped_output_leaves_no_trace() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("c.npy");
     fs::write(&path, "old").unwrap();
-    for name in ["c.xlsx", "c", "c.npy.gz", "missing/c.csv", "c.csv/", "."] {
+    for name in ["c.xls", "c.xlsx.gz", "c", "c.npy.gz", "missing/c.csv", "c.csv/", "."] {
         assert!(Output::create(Some(&folder.path().join(name))).unwrap_err().is_bad_input());
     }
     let mut output = Output::create(Some(&path)).unwrap();

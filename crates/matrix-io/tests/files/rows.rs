@@ -67,9 +67,6 @@ fn error_values_and_per_cents_are_refused_with_their_cell() {
         "#NV",
         "#Error",
         "Err:502",
-        "%25",
-        "25%",
-        "-%2.5",
     ];
     for value in values {
         for delimiter in [",", ";", "\t", " ", "|"] {
@@ -88,10 +85,7 @@ fn error_values_and_per_cents_are_refused_with_their_cell() {
         }
     }
     assert_refused(&[
-        ("%25,%50\n1,2", "per cent"),
-        ("%25,%50\n%10,%20", "per cent"),
-        ("1;2\n%12,5;%50", "per cent"),
-        ("1;2\n% 25;% 50", "per cent"),
+        ("%25,%50\n1,2", "--header-a"),
         ("a,b\n#####,1\n#####,2", "widen the column"),
         ("1,2\n#NEDOSTUPNÝ,4", "line 2, column 1"),
         ("1,2\n#Value!,4", "line 2, column 1"),
@@ -103,16 +97,7 @@ fn error_values_and_per_cents_are_refused_with_their_cell() {
 
 #[test]
 fn amounts_are_never_taken_for_row_names() {
-    let columns = [
-        ["USD 12", "USD 3"],
-        ["SEK 12", "free"],
-        ["12 EUR", "3 EUR"],
-        ["R$ 12", "R$ 3"],
-        ["Rs. 12", "Rs. 3"],
-        ["\"$1,200\"", "\"$3,400\""],
-        ["12 kg", "3 kg"],
-        ["1.5 km/h", "unknown"],
-    ];
+    let columns = [["SEK 12", "free"], ["12 kg", "3 kg"], ["1.5 km/h", "unknown"]];
     for [upper, lower] in columns {
         for header in ["", "price,n\n"] {
             let text = format!("{header}{upper},1\n{lower},2");
@@ -121,7 +106,7 @@ fn amounts_are_never_taken_for_row_names() {
             assert_eq!(spelled(&whole(&named)), "1; 2");
         }
     }
-    assert_refused(&[("USD 12\nUSD 3", "a currency"), ("$ 12 1\n$ 3 2", "a currency")]);
+    assert_refused(&[("$ 12 1\n$ 3 2", "a currency")]);
     assert_noticed(&[
         ("USD 12\nEUR 3", "12; 3 @ USD,EUR", ""),
         ("Run 1,5\nCAD2,7", "5; 7 @ Run 1,CAD2", ""),

@@ -160,9 +160,7 @@ fn a_bad_cell_is_placed_and_never_becomes_a_header_or_a_name() {
         ("a\n1\n\"\"\n2", "line 3, column 1: the cell is empty"),
         ("# c\r\n1,2\r\n\r\n3,-inf", "line 4, column 2: NaN and infinity"),
         ("a\n\"\"\n1\n2", "line 2, column 1: the cell is empty"),
-        ("a,b\n1,(5.25)", "minus sign"),
-        ("a,b\n1,5.25-", "minus sign"),
-        ("a,note\n1,good\n2,bad", "delete this column"),
+        ("a,note\n1,good\n2,bad", "--drop-columns-a note"),
         ("1,5;2.5", "line 1, column 2"),
         ("(1+2j) (3+4j)", "complex"),
         ("k,a\n#1,2\nx,3", "comment or a named row"),
@@ -201,7 +199,9 @@ fn messages_hold_no_entry_and_no_control_character() {
         "Input(1×1 float64, semicolon-separated, decimal comma, header on line 3, row names, \
          1 title line skipped, 1 comment skipped)"
     );
-    for text in ["1,2\n3,$98765", "1,2\n3,98765;4", "98,765;1", "1,2\n3,\x1b[2J"] {
+    for text in
+        ["1,2\n3,$98765k", "1,$98765\n3,€98765", "1,2\n3,98765;4", "98,765;1", "1,2\n3,\x1b[2J"]
+    {
         let error = read(text).unwrap_err();
         let shown = format!("{error} {error:?}");
         assert!(!shown.contains("765") && !shown.contains('\x1b'), "{shown}");

@@ -1,0 +1,1 @@
+<table:table table:name="s"><table:table-row table:number-rows-repeated="2"><table:table-cell office:value-type="string"><text:p>a<text:s/>&amp;</text:p></table:table-cell><table:table-cell table:number-columns-repeated="2" office:value-type="float" office:value="1.5"/></table:table-row></table:table>
