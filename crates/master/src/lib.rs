@@ -46,5 +46,6 @@ pub use sgpd_core::{
 pub use sgpd_matrix::{
     Assembly, Complex, Dtype, Labelled, Matrix, Order, Sink, Source, Sparse, SparseError, WideInt,
 };
+pub use sgpd_worker::Delay;
 pub use stored::{Dropped, HolderStatus, Operand, StoreOptions, Stored, StoredSide, StoredStatus};
 pub use workers::{WorkerInfo, WorkerStatus};

@@ -4,7 +4,7 @@ use std::{str::FromStr, time::Duration};
 
 use sgpd_core::plan::least_workers_public;
 
-use crate::{DegreeTable, Error, Family, Precision, Progress, Side, Split};
+use crate::{DegreeTable, Delay, Error, Family, Precision, Progress, Side, Split};
 
 /// How A's columns meet B's rows where both have names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +46,7 @@ pub struct Options {
     pub(crate) max_memory: Option<u64>,
     pub(crate) link_speed: Option<f64>,
     pub(crate) worker_speed: Option<f64>,
+    pub(crate) delay: Option<Delay>,
     pub(crate) progress: Option<Progress>,
 }
 
@@ -66,6 +67,7 @@ impl Default for Options {
             max_memory: None,
             link_speed: None,
             worker_speed: None,
+            delay: None,
             progress: None,
         }
     }
@@ -151,6 +153,12 @@ impl Options {
     /// Tells the planner the speed of one worker.
     pub fn worker_speed(self, multiply_adds_per_second: impl Into<Option<f64>>) -> Self {
         Self { worker_speed: multiply_adds_per_second.into(), ..self }
+    }
+
+    /// Tells the planner how long each worker straggles, so that it counts the expected wait for
+    /// the last answer that a code needs. It delays nothing.
+    pub fn delay(self, delay: impl Into<Option<Delay>>) -> Self {
+        Self { delay: delay.into(), ..self }
     }
 
     /// The smallest cluster that these options can run on, with the stragglers that they ask for.

@@ -1,8 +1,9 @@
 //! The account of one product.
 
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use serde::Serialize;
+use sgpd_core::codes::Code;
 use sgpd_net::format_size;
 
 /// The account of one product. `Display` gives a short summary.
@@ -57,6 +58,10 @@ pub struct Report {
     pub answer_seconds: BTreeMap<String, f64>,
     /// What the user should know about this run.
     pub notices: Vec<String>,
+    /// Unstable. The code that a product ran.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub checked_code: Option<Arc<Code>>,
 }
 
 /// Seconds on the clock. Primes run side by side, so the phases can add up to more than `total`.

@@ -5,13 +5,13 @@ use std::{collections::BTreeSet, path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
 use pyo3::prelude::*;
 use pyo3_bytes::PyBytes;
 use serde_json::{Value, json};
-use sgpd_master::WorkerStatus;
+use sgpd_master::{Delay, WorkerStatus};
 
 use crate::{
     error::{bug, from_master, to_python},
     handle::Handle,
     operand::Operand,
-    options::{duration, read_options, read_store_options},
+    options::{duration, parse, read_options, read_store_options},
     process::{Process, Resource, receive},
     sink::{Event, Relay},
     sweeper::{Attempt, Sweeper},
@@ -19,7 +19,8 @@ use crate::{
 
 #[derive(FromPyObject)]
 enum Workers {
-    Embedded(usize),
+    /// How many there are, their delay, how many have it, and how many lie.
+    Embedded(usize, Option<String>, Option<usize>, usize),
     Named(Vec<String>),
 }
 
@@ -44,10 +45,17 @@ impl Cluster {
             .connect_timeout(duration(connect_timeout))
             .stall_timeout(duration(stall_timeout));
         let builder = tls_dir.into_iter().fold(builder, |builder, dir| builder.tls_dir(dir));
+        let builder = match &workers {
+            Workers::Embedded(_, delay, delayed, liars) => builder
+                .local_delay(parse::<Delay>(delay.clone())?)
+                .local_delayed(*delayed)
+                .local_liars(*liars),
+            Workers::Named(_) => builder,
+        };
         let process = Process::current(py)?;
         let cluster = process.run(py, async move {
             match workers {
-                Workers::Embedded(count) => builder.local(count).await,
+                Workers::Embedded(count, ..) => builder.local(count).await,
                 Workers::Named(names) => builder.connect(names).await,
             }
         })?;

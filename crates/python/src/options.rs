@@ -5,7 +5,7 @@ use std::{fmt::Display, str::FromStr, time::Duration};
 use pyo3::{prelude::*, pybacked::PyBackedBytes};
 use sgpd_core::plan::load;
 use sgpd_master::{
-    Align, DegreeTable, Family, Options, Precision, Side, Split, StoreOptions, StoredSide,
+    Align, DegreeTable, Delay, Family, Options, Precision, Side, Split, StoreOptions, StoredSide,
 };
 
 use crate::error::invalid;
@@ -21,6 +21,7 @@ pub struct Coding {
     pub precision: Option<Precision>,
     pub link_speed: Option<f64>,
     pub worker_speed: Option<f64>,
+    pub delay: Option<Delay>,
 }
 
 impl Coding {
@@ -37,6 +38,7 @@ impl Coding {
             precision: parse(options.get_item("precision")?.extract()?)?,
             link_speed: options.get_item("link_speed")?.extract()?,
             worker_speed: options.get_item("worker_speed")?.extract()?,
+            delay: parse(options.get_item("delay")?.extract()?)?,
         })
     }
 }
@@ -53,6 +55,7 @@ pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
         .precision(coding.precision)
         .link_speed(coding.link_speed)
         .worker_speed(coding.worker_speed)
+        .delay(coding.delay)
         .modulus(options.get_item("modulus")?.extract::<Option<u128>>()?)
         .transpose_a(options.get_item("transpose_a")?.extract()?)
         .transpose_b(options.get_item("transpose_b")?.extract()?)

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use sgpd_core::{
     codes::{Code, DegreeTable},
     numbers::Precision,
-    plan::{self, PlanError, Request, Speeds},
+    plan::{self, PlanError, Request, Speeds, Wait},
 };
 use sgpd_kernel::Shape;
 
@@ -63,6 +63,7 @@ fn request(coding: &Coding, shape: Shape, workers: usize) -> Request {
         .split(coding.split)
         .family(coding.family)
         .table(coding.table.clone())
+        .wait(Wait::new(coding.delay.unwrap_or_default().parts()))
         .primes(coding.precision.unwrap_or(Precision::Double).primes())
 }
 
@@ -82,7 +83,7 @@ fn quickest(
     fields["smooth"] = json!(plan.smooth());
     fields["notices"] = json!(plan.notices());
     fields["estimated_seconds"] = json!({
-        "encode": time.encode, "upload": time.upload, "compute": time.compute,
+        "encode": time.encode, "upload": time.upload, "compute": time.compute, "wait": time.wait,
         "download": time.download, "decode": time.decode, "total": time.total,
         "local": speeds.local_seconds(shape),
     });
@@ -106,6 +107,12 @@ fn table_alone(
     let table = plan::shortest_table_public(public, split, colluding, stragglers, family, workers)?;
     let mut fields = describe(&table, shape);
     let least = table.recovery_threshold() + stragglers;
+    if table.name() == "searched" && !fields["exponents"]["period"].is_null() {
+        fields["notices"] = json!([format!(
+            "only a cyclic table fits this cluster, and it allows for no straggler: {least} \
+             workers must answer"
+        )]);
+    }
     if workers.is_none()
         && let Err(error) = Code::check_public(table, least, public)
     {

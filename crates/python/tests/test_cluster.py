@@ -116,3 +116,27 @@ def test_bad_worker_settings_are_refused(settings, message):
 def test_a_taken_port_is_an_os_error(start):
     with pytest.raises(OSError, match="cannot listen"):
         sgpd.Worker(*start())
+
+
+def test_embedded_workers_straggle_and_lie():
+    with sgpd.Cluster.local(5, delay="1h", delayed=2) as cluster:
+        c, report = cluster.matmul_with_report(A, A, split=(1, 1, 1))
+    assert_array_equal(c, A @ A)
+    assert len(report.ignored) == 2
+    with sgpd.Cluster.local(4, delay=1, delayed=3, liars=1) as cluster:
+        c, report = cluster.matmul_with_report(A, A, split=(1, 1, 1))
+    assert_array_equal(c, A @ A)
+    assert len(report.rejected) == 1
+    with pytest.raises(ValueError, match="4 liars are more than the 3"):
+        sgpd.Cluster.local(3, liars=4)
+    with pytest.raises(ValueError, match="no delay"):
+        sgpd.Cluster.local(3, delayed=1)
+
+
+def test_the_planner_counts_the_delay():
+    prompt, slow = (
+        sgpd.plan(shape=(4096, 4096, 4096), num_workers=30, delay=delay)
+        for delay in (None, "exp:60s")
+    )
+    assert slow.recovery_threshold < prompt.recovery_threshold
+    assert slow.estimated_seconds["wait"] > prompt.estimated_seconds["wait"] == 0

@@ -16,6 +16,16 @@ enum Law {
 }
 
 impl Delay {
+    /// Unstable. The fixed part, the width of the uniform part, and the mean of the exponential one.
+    #[doc(hidden)]
+    pub fn parts(self) -> [Duration; 3] {
+        match self.0 {
+            Law::Fixed(wait) => [wait, Duration::ZERO, Duration::ZERO],
+            Law::Uniform(least, most) => [least, most - least, Duration::ZERO],
+            Law::Exponential(mean) => [Duration::ZERO, Duration::ZERO, mean],
+        }
+    }
+
     pub(crate) fn sample(self) -> Duration {
         match self.0 {
             Law::Fixed(wait) => wait,

@@ -17,7 +17,7 @@ pub struct ClusterArgs {
     workers: Vec<String>,
     /// A file of workers, one HOST:PORT a line; # starts a comment [env: SGPD_WORKERS_FILE]
     #[arg(long, value_name = "FILE")]
-    workers_file: Option<PathBuf>,
+    pub workers_file: Option<PathBuf>,
     /// The master's credentials for mutual TLS
     #[arg(long, env = "SGPD_TLS_DIR", value_name = "DIR")]
     tls_dir: Option<PathBuf>,

@@ -1,7 +1,10 @@
 //! The flags that steer the planner.
 
-use sgpd_core::{codes::Side, plan::Speeds};
-use sgpd_master::{Family, Split};
+use sgpd_core::{
+    codes::Side,
+    plan::{Speeds, Wait},
+};
+use sgpd_master::{Delay, Family, Options, Split};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Code")]
@@ -18,15 +21,35 @@ pub struct CodeArgs {
     /// auto, sgpd, gapped, entangled, gasp, cyclic or searched
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub code: Family,
+    #[command(flatten)]
+    pub speeds: SpeedArgs,
+}
+
+/// What the planner is told about the machines.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Estimate")]
+pub struct SpeedArgs {
     /// The master's link, as 10Gbit or as bytes a second, 500MB [default: 10Gbit on a network]
     #[arg(long, env = "SGPD_LINK_SPEED", value_name = "RATE", value_parser = link_speed)]
     pub link_speed: Option<f64>,
     /// A worker's 10^9 multiply-adds a second, as `sgpd-worker bench` gives [default: by its threads and kernel]
     #[arg(long, env = "SGPD_WORKER_SPEED", value_name = "GMACS", value_parser = worker_speed)]
     pub worker_speed: Option<f64>,
+    /// How long each worker straggles: 2s, uniform:100ms..2s or exp:300ms. The estimate then counts
+    /// the wait for the last answer that a code needs. It delays nothing
+    #[arg(long, value_name = "SPEC")]
+    pub delay: Option<Delay>,
 }
 
-impl CodeArgs {
+impl SpeedArgs {
+    pub fn inform(&self, options: Options) -> Options {
+        options.link_speed(self.link_speed).worker_speed(self.worker_speed).delay(self.delay)
+    }
+
+    pub fn wait(&self) -> Wait {
+        Wait::new(self.delay.unwrap_or_default().parts())
+    }
+
     pub fn speeds(&self, default: Speeds) -> Speeds {
         let speeds = self.link_speed.map_or(default, |speed| default.link(speed));
         self.worker_speed.map_or(speeds, |speed| speeds.worker(speed))

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use sgpd_master::Stored;
 
-use super::{Failure, block_on, cluster_args::ClusterArgs, print, say};
+use super::{Failure, block_on, cluster_args::ClusterArgs, print, warn};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,7 +24,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     if !dropped.freed.is_empty()
         && let Err(error) = stored.remainder(&dropped).save(&args.handle, true)
     {
-        say(format_args!("notice: delete the handle once its shares are gone; {error}"));
+        warn(format_args!("notice: delete the handle once its shares are gone; {error}"));
     }
     if dropped.unreached.is_empty() {
         return Ok(());

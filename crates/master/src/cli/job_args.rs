@@ -14,7 +14,7 @@ use tokio::{task::spawn_blocking, time::timeout};
 
 use super::{
     Failure, cluster_args::ClusterArgs, code_args::CodeArgs, progress_bar::Display,
-    read_args::Room, read_file, say, write_file,
+    read_args::Room, read_file, warn, write_file,
 };
 
 /// What the program takes before any job: its code, threads and runtime.
@@ -50,7 +50,7 @@ pub struct JobArgs {
     #[command(flatten)]
     code: CodeArgs,
     /// Run a saved plan, or a table in JSON
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", help_heading = "Code")]
     plan: Option<PathBuf>,
 }
 
@@ -70,13 +70,11 @@ impl JobArgs {
     }
 
     pub fn options(&self) -> Result<Options, Failure> {
-        Ok(Options::default()
+        Ok((self.code.speeds.inform(Options::default()))
             .colluding(self.code.colluding)
             .stragglers(self.code.stragglers)
             .split(self.code.split)
             .code(self.code.code)
-            .link_speed(self.code.link_speed)
-            .worker_speed(self.code.worker_speed)
             .plan(self.plan.as_deref().map(read_plan).transpose()?)
             .precision(self.precision)
             .modulus(self.modulus)
@@ -150,7 +148,7 @@ impl Run<'_> {
         begin: impl FnOnce(Options) -> F,
     ) -> Result<(T, Report), Failure> {
         let (progress, mut display) = (Progress::default(), Display::new());
-        display.notify(&notices);
+        display.warn(&notices);
         (self.read, self.notices) = (self.started.elapsed().as_secs_f64(), notices);
         let outcome = tokio::select! {
             outcome = begin(options.timeout(self.time_left()).progress(progress.clone())) => outcome,
@@ -162,7 +160,7 @@ impl Run<'_> {
         outcome.map_err(|error| {
             if let Some(Err(failure)) = error.report().map(|report| self.save(&mut report.clone()))
             {
-                say(format_args!("error: {}", failure.message));
+                warn(format_args!("error: {}", failure.message));
             }
             error.into()
         })

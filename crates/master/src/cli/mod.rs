@@ -3,8 +3,11 @@
 mod certs;
 mod cluster_args;
 mod code_args;
+mod columns;
 mod drop;
+mod experiment;
 mod job_args;
+mod local_args;
 mod multiply;
 mod plan;
 mod progress_bar;
@@ -19,6 +22,7 @@ use std::{
     path::Path,
     process::ExitCode,
     sync::OnceLock,
+    time::SystemTime,
 };
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -40,6 +44,9 @@ struct Cli {
     #[arg(long, global = true, env = "SGPD_LOG_FORMAT", value_name = "FORMAT")]
     #[arg(display_order = 900)]
     log_format: Option<LogFormat>,
+    /// Print only results, errors, and notices that a result may be off
+    #[arg(short, long, global = true, display_order = 901)]
+    quiet: bool,
 }
 
 #[derive(Subcommand)]
@@ -52,6 +59,8 @@ enum Command {
     Drop(drop::Args),
     /// Compare codes and splits for a product, or check and save one
     Plan(plan::Args),
+    /// Time codes and splits against each other, on a cluster with stragglers
+    Experiment(Box<experiment::Args>),
     /// Chart communication load against recovery threshold
     Tradeoff(tradeoff::Args),
     /// Make a certificate authority, and keys for the master and each worker
@@ -66,18 +75,21 @@ enum Command {
 }
 
 static JSON: OnceLock<bool> = OnceLock::new();
+static QUIET: OnceLock<bool> = OnceLock::new();
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let format = cli.log_format.unwrap_or_default();
     JSON.get_or_init(|| matches!(format, LogFormat::Json));
+    QUIET.get_or_init(|| cli.quiet);
     // As text, the summary already says what the warnings would.
-    sgpd_net::init_logging(format, if logs_json() { "info" } else { "error" });
+    sgpd_net::init_logging(format, if logs_json() && !cli.quiet { "info" } else { "error" });
     let outcome = match cli.command {
         Command::Multiply(args) => multiply::run(*args),
         Command::Store(args) => store::run(&args),
         Command::Drop(args) => drop::run(&args),
         Command::Plan(args) => plan::run(args),
+        Command::Experiment(args) => experiment::run(&args),
         Command::Tradeoff(args) => tradeoff::run(args),
         Command::Certs(args) => certs::run(&args),
         Command::Status(args) => status::run(&args),
@@ -92,7 +104,7 @@ pub fn main() -> ExitCode {
         Err(Failure { code, message }) if logs_json() => {
             tracing::error!(exit_code = code, "{message}");
         }
-        Err(Failure { message, .. }) => say(format_args!("error: {message}")),
+        Err(Failure { message, .. }) => warn(format_args!("error: {message}")),
         Ok(()) => {}
     }
     sgpd_net::flush_logs();
@@ -171,9 +183,26 @@ fn logs_json() -> bool {
     JSON.get() == Some(&true)
 }
 
-/// Tells the user something, on stderr.
+fn is_quiet() -> bool {
+    QUIET.get() == Some(&true)
+}
+
+/// Tells the user something, on stderr, unless --quiet is given.
 fn say(text: impl Display) {
-    if logs_json() {
+    if !is_quiet() {
+        warn(text);
+    }
+}
+
+/// Tells the user of an error, or that a result may be off, whatever --quiet says.
+fn warn(text: impl Display) {
+    if logs_json() && is_quiet() {
+        // The log passes only errors now.
+        let now = humantime::format_rfc3339_micros(SystemTime::now()).to_string();
+        let line =
+            serde_json::json!({"timestamp": now, "level": "WARN", "message": text.to_string()});
+        sgpd_net::write_to_log(&line.to_string());
+    } else if logs_json() {
         tracing::info!("{text}");
     } else {
         let _ = writeln!(io::stderr(), "{text}");

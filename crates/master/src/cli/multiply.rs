@@ -9,12 +9,10 @@ use super::{
     Failure, block_on,
     code_args::parse_side,
     job_args::{JobArgs, within},
+    local_args::LocalArgs,
     read_args::{self, ReadArgs},
     say, spare_handle,
 };
-
-/// Embedded workers, unless the options need more.
-const DEFAULT_LOCAL: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,11 +30,8 @@ pub struct Args {
     public: Option<Side>,
     #[command(flatten)]
     job: JobArgs,
-    /// Start P workers inside this process, which add no privacy [default: without a cluster, 6 or
-    /// as many as the code needs]
-    #[arg(long, value_name = "P", conflicts_with_all = ["workers", "workers_file"])]
-    #[arg(help_heading = "Cluster")]
-    local: Option<usize>,
+    #[command(flatten)]
+    local: LocalArgs,
     #[command(flatten)]
     files: ReadArgs,
 }
@@ -89,17 +84,12 @@ impl Args {
         stored: Option<&Stored>,
         options: &Options,
     ) -> Result<Cluster, Failure> {
-        if self.local.is_some() && stored.is_some() {
+        if self.local.local.is_some() && stored.is_some() {
             return Err(Failure::usage(
                 "embedded workers hold no stored shares; leave out --local",
             ));
         }
-        if self.local.is_none()
-            && let (builder, Some(workers)) = self.job.cluster(stored)?
-        {
-            return Ok(builder.connect(workers).await?);
-        }
-        let enough = || options.least_workers().unwrap_or(0).max(DEFAULT_LOCAL);
-        Ok(self.job.embedded().local(self.local.unwrap_or_else(enough)).await?)
+        let needed = || options.least_workers().unwrap_or(0);
+        self.local.cluster(|| self.job.cluster(stored), self.job.embedded(), needed).await
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 use sgpd_core::{
-    codes::{CheckError, Code, DegreeTable, Side},
+    codes::{CheckError, Code, DegreeTable, Side, Split},
     numbers::Precision,
     plan::{self, Plan, Request, Speeds},
 };
@@ -18,7 +18,7 @@ use super::{
     Failure,
     code_args::{CodeArgs, parse_side},
     job_args::read_plan,
-    print, say, write_file,
+    print, say, warn, write_file,
 };
 
 /// How many plans are listed side by side.
@@ -76,7 +76,7 @@ pub struct Args {
 /// Runs the command.
 pub fn run(args: Args) -> Result<(), Failure> {
     let given = args.plan.as_deref().map(read_plan).transpose()?;
-    let speeds = args.code.speeds(Speeds::default());
+    let speeds = args.code.speeds.speeds(Speeds::default());
     let (table, text) = match args.shape.zip(args.num_workers) {
         Some((shape, workers)) => {
             let count = if args.json { 1 } else { CANDIDATES };
@@ -95,6 +95,11 @@ pub fn run(args: Args) -> Result<(), Failure> {
                     + &advice(&plans[0], other.as_ref(), local)
             };
             (table, text)
+        }
+        None if args.code.speeds.delay.is_some() => {
+            return Err(Failure::usage(
+                "--delay changes the estimate, which needs both --shape and --num-workers",
+            ));
         }
         None => {
             let table = args.table_alone(given)?;
@@ -122,6 +127,7 @@ impl Args {
             .table(given)
             .public(self.public)
             .primes(self.precision.primes())
+            .wait(self.code.speeds.wait())
             .worker_memory(self.worker_memory)
     }
 
@@ -171,8 +177,9 @@ impl Args {
                     if self.save.is_some() {
                         return Err(Failure::usage(why));
                     }
-                    say(format_args!("note: {why}"));
+                    warn(format_args!("note: {why}"));
                 }
+                self.note_period(&table, split);
                 table
             }
             (None, None) => {
@@ -183,6 +190,28 @@ impl Args {
             say("note: secrecy is off: with 0 colluding, workers see unmasked data");
         }
         Ok(table)
+    }
+
+    /// Says so if `table` is a searched one with a period, or if there is a shorter one of those.
+    fn note_period(&self, table: &DegreeTable, split: Split) {
+        let CodeArgs { colluding, stragglers, code, .. } = self.code;
+        let needed = table.recovery_threshold();
+        let least = || {
+            plan::least_workers_public(self.public, colluding, stragglers, Some(split), code, None)
+        };
+        if table.name() == "searched" && !json!(table)["period"].is_null() {
+            say(format_args!(
+                "note: only a cyclic table fits this cluster, and it allows for no straggler: \
+                 {needed} workers must answer"
+            ));
+        } else if self.num_workers.is_none()
+            && let Some(least) = least().ok().filter(|&least| least < needed)
+        {
+            say(format_args!(
+                "note: a cyclic table needs only {least} workers, but allows for no straggler; \
+                 --num-workers {least} gives it"
+            ));
+        }
     }
 }
 
@@ -207,7 +236,7 @@ type Entries = Vec<(&'static str, serde_json::Value)>;
 fn estimates(plan: &Plan, local: f64) -> Entries {
     let time = plan.estimate();
     let seconds = json!({
-        "encode": time.encode, "upload": time.upload, "compute": time.compute,
+        "encode": time.encode, "upload": time.upload, "compute": time.compute, "wait": time.wait,
         "download": time.download, "decode": time.decode, "total": time.total, "local": local,
     });
     let mut entries = vec![

@@ -2,23 +2,31 @@
 
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sgpd_master::Progress;
 
-use super::{logs_json, say};
+use super::{is_quiet, logs_json, say, warn};
+
+/// One of these stands in each notice of a job whose result may be off.
+const SERIOUS: [&str; 3] = ["the error bound is over", "doubtful", "multiplied by position"];
+
+/// Hidden unless stderr is a terminal, and is meant for people.
+fn bar(length: u64) -> ProgressBar {
+    let bar =
+        if logs_json() || is_quiet() { ProgressBar::hidden() } else { ProgressBar::new(length) };
+    let style = ProgressStyle::with_template("{elapsed:>4} {bar:30} {percent:>3}% {wide_msg}");
+    bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    bar.with_finish(ProgressFinish::AndClear)
+}
 
 pub struct Display {
-    /// Hidden unless stderr is a terminal.
     bar: ProgressBar,
     shown: Vec<String>,
 }
 
 impl Display {
     pub fn new() -> Self {
-        let bar = if logs_json() { ProgressBar::hidden() } else { ProgressBar::new(1000) };
-        let style = ProgressStyle::with_template("{elapsed:>4} {bar:30} {percent:>3}% {wide_msg}");
-        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        Self { bar, shown: Vec::new() }
+        Self { bar: bar(1000), shown: Vec::new() }
     }
 
     /// Never returns.
@@ -34,16 +42,40 @@ impl Display {
     /// Prints those of `notices` that are new.
     pub fn notify(&mut self, notices: &[String]) {
         for notice in notices {
+            if !is_quiet() || SERIOUS.iter().any(|phrase| notice.contains(phrase)) {
+                self.warn(std::slice::from_ref(notice));
+            }
+        }
+    }
+
+    /// The same whatever --quiet says, for the readers' notices: a file may have been misread.
+    pub fn warn(&mut self, notices: &[String]) {
+        for notice in notices {
             if !self.shown.contains(notice) {
-                self.bar.suspend(|| say(format_args!("notice: {notice}")));
+                self.bar.suspend(|| warn(format_args!("notice: {notice}")));
                 self.shown.push(notice.clone());
             }
         }
     }
 }
 
-impl Drop for Display {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
+/// Counts an experiment's jobs: on a bar, or else in a line for each fifth of them.
+pub struct Counter {
+    bar: ProgressBar,
+    jobs: u64,
+}
+
+impl Counter {
+    pub fn new(jobs: u64) -> Self {
+        Self { bar: bar(jobs), jobs }
+    }
+
+    pub fn advance(&self) {
+        self.bar.inc(1);
+        let (done, jobs) = (self.bar.position(), self.jobs);
+        self.bar.set_message(format!("{done} of {jobs} jobs"));
+        if self.bar.is_hidden() && done.is_multiple_of(jobs.div_ceil(5)) {
+            say(format_args!("{done} of {jobs} jobs done"));
+        }
     }
 }

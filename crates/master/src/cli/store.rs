@@ -13,7 +13,7 @@ use super::{
     Failure, block_on,
     job_args::{JobArgs, within},
     read_args::{FormArgs, describe},
-    say,
+    say, warn,
 };
 
 #[derive(clap::Args)]
@@ -105,7 +105,7 @@ impl Args {
             Some(Ok(stored)) if self.append || !stored.is_emptied() => Some(stored),
             Some(Ok(_)) => None,
             Some(Err(error)) if self.overwrite => {
-                say(format_args!("notice: the old handle's shares cannot be removed; {error}"));
+                warn(format_args!("notice: the old handle's shares cannot be removed; {error}"));
                 None
             }
             Some(Err(error)) => return Err(error.into()),

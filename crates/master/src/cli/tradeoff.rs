@@ -13,11 +13,11 @@ use sgpd_kernel::Shape;
 use super::{
     Failure,
     plan::{communication_load, parse_shape},
-    print, say, write_file,
+    print, warn, write_file,
 };
 
 /// The Okabe–Ito colours, which stay distinct under colour blindness.
-const COLOURS: [RGBColor; 6] = [
+pub const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -111,7 +111,7 @@ fn curves(args: &Args) -> Result<Vec<Curve>, Failure> {
     match left_out.first() {
         Some(error) if curves.is_empty() => return Err(Failure::usage(error)),
         Some(error) => {
-            say(format_args!("note: points left out: {}; the first: {error}", left_out.len()))
+            warn(format_args!("note: points left out: {}; the first: {error}", left_out.len()))
         }
         None => {}
     }

@@ -4,7 +4,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use sgpd_core::codes::MAX_WORKERS;
 use sgpd_net::{Renewing, Role};
-use sgpd_worker::Worker;
+use sgpd_worker::{Delay, Worker};
 
 use super::Cluster;
 use crate::{
@@ -23,6 +23,9 @@ pub struct ClusterBuilder {
     connect_timeout: Duration,
     stall_timeout: Duration,
     resolver: Resolver,
+    local_delay: Option<Delay>,
+    local_delayed: Option<usize>,
+    local_liars: usize,
 }
 
 impl Default for ClusterBuilder {
@@ -34,6 +37,9 @@ impl Default for ClusterBuilder {
             connect_timeout: Duration::from_secs(3),
             stall_timeout: Duration::from_secs(120),
             resolver: system_resolver,
+            local_delay: None,
+            local_delayed: None,
+            local_liars: 0,
         }
     }
 }
@@ -65,6 +71,21 @@ impl ClusterBuilder {
         Self { stall_timeout: timeout.min(FOREVER), ..self }
     }
 
+    /// Makes [embedded](Self::local) workers wait before each answer, for experiments.
+    pub fn local_delay(self, delay: impl Into<Option<Delay>>) -> Self {
+        Self { local_delay: delay.into(), ..self }
+    }
+
+    /// Gives that delay to the first `count` embedded workers only. The default is all of them.
+    pub fn local_delayed(self, count: impl Into<Option<usize>>) -> Self {
+        Self { local_delayed: count.into(), ..self }
+    }
+
+    /// Makes the last `count` embedded workers corrupt every answer, for experiments.
+    pub fn local_liars(self, count: usize) -> Self {
+        Self { local_liars: count, ..self }
+    }
+
     /// Replaces the system's lookup of names. Unstable: it serves tests.
     #[doc(hidden)]
     pub fn resolver(self, resolver: Resolver) -> Self {
@@ -78,6 +99,12 @@ impl ClusterBuilder {
     where
         I: IntoIterator<Item: AsRef<str>>,
     {
+        if self.local_delay.is_some() || self.local_delayed.is_some() || self.local_liars > 0 {
+            return Err(Error::input(
+                "only embedded workers can be made to wait or lie from here; start the others with \
+                 --delay or --corrupt-rate",
+            ));
+        }
         self.build(workers, Vec::new())
     }
 
@@ -88,10 +115,27 @@ impl ClusterBuilder {
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::input(format!("--local takes from 1 to {MAX_WORKERS} workers")));
         }
+        if self.local_delayed.is_some() && self.local_delay.is_none() {
+            return Err(Error::input(
+                "the delayed workers have no delay; give one, like exp:100ms",
+            ));
+        }
+        let (delayed, liars) = (self.local_delayed.unwrap_or(workers), self.local_liars);
+        for (count, kind) in [(delayed, "delayed workers"), (liars, "liars")] {
+            if count > workers {
+                return Err(Error::input(format!(
+                    "{count} {kind} are more than the {workers} embedded workers; ask for fewer, \
+                     or start more workers"
+                )));
+            }
+        }
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let mut embedded = Vec::new();
-        for _ in 0..workers {
+        for index in 0..workers {
             let worker = Worker::builder().listen("127.0.0.1:0").threads(cores.div_ceil(workers));
+            let worker = worker
+                .delay(self.local_delay.filter(|_| index < delayed).unwrap_or_default())
+                .corrupt_rate(f64::from(index >= workers - liars));
             embedded.push(worker.start().await.map_err(Error::system)?);
         }
         let addresses: Vec<String> = embedded.iter().map(|x| x.address().to_string()).collect();

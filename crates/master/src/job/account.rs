@@ -1,6 +1,11 @@
 //! The account of one job. It has one owner, and changes only through events.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use sgpd_core::codes::Code;
 
 use crate::{Options, Progress, Report, Seconds, Split, progress::Snapshot};
 
@@ -8,6 +13,8 @@ use crate::{Options, Progress, Report, Seconds, Split, progress::Snapshot};
 pub(super) enum Event {
     Enrolled(String),
     Planned(Course),
+    /// The code of the product's latest course.
+    Coded(Arc<Code>),
     Notice(String),
     Spent(Phase, Duration),
     Moved {
@@ -116,6 +123,7 @@ impl Account {
         match event {
             Event::Enrolled(label) => records.push(Record { label, ..Record::default() }),
             Event::Planned(course) => self.adopt(course),
+            Event::Coded(code) => report.checked_code = Some(code),
             Event::Notice(notice) => {
                 self.notices[1].push(notice);
                 self.publish(0);

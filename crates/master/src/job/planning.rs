@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use sgpd_core::{
     numbers::Arithmetic,
-    plan::{PlanError, Request, Speeds},
+    plan::{PlanError, Request, Speeds, Wait},
 };
 use sgpd_kernel::Shape;
 use sgpd_proto::store::share_room;
@@ -116,6 +116,7 @@ impl Planner {
             .table(options.plan.clone())
             .primes(self.arithmetic.primes().len())
             .smooth(self.arithmetic.smooth().is_some())
+            .wait(Wait::new(options.delay.unwrap_or_default().parts()))
             .speeds(self.speeds());
         let limited = match self.stored {
             true => request.clone().worker_storage(memory.map(share_room)),

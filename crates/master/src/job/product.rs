@@ -173,6 +173,7 @@ impl<'a> Job<'a> {
         let mut costs = self.done;
         self.tiles.left().iter().for_each(|area| self.add_costs(&mut costs, area));
         let (code, planned) = (&self.layouts[0].0, self.planning.as_ref().map(|x| &x.1));
+        self.crew.record(Event::Coded(code.clone()));
         self.crew.record(Event::Planned(Course {
             code: code.name().to_owned(),
             split: if self.operands.turned { code.split().transposed() } else { code.split() },

@@ -5,6 +5,7 @@ mod common;
 
 mod accuracy;
 mod command;
+mod experiments;
 mod handles;
 mod impostors;
 mod inputs;

@@ -86,14 +86,32 @@ class Cluster:
     @classmethod
     @standard_floats
     def local(
-        cls, workers: int, *, connect_timeout: Duration = "3s", stall_timeout: Duration = "2m"
+        cls,
+        workers: int,
+        *,
+        delay: Duration | None = None,
+        delayed: int | None = None,
+        liars: int = 0,
+        connect_timeout: Duration = "3s",
+        stall_timeout: Duration = "2m",
     ) -> Self:
-        """Starts this many workers inside this process, on loopback. They add no privacy."""
+        """Starts this many workers inside this process, on loopback. They add no privacy.
+
+        Args:
+            delay: They wait before each answer: a duration, "uniform:100ms..2s" or "exp:300ms".
+            delayed: Only this many wait, the first ones. The default is all of them.
+            liars: This many corrupt every answer, the last ones.
+        """
         cluster = cls.__new__(cls)
         cluster._repr = f"sgpd.Cluster.local({workers})"
         start_logging()
         cluster._native = _native.Cluster(
-            count("the number of workers", workers),
+            (
+                count("the number of workers", workers),
+                optional(_values.delay, "delay", delay),
+                optional(count, "delayed", delayed),
+                count("liars", liars),
+            ),
             tls_dir=None,
             insecure=False,
             allow_shared_certificate=False,

@@ -66,6 +66,8 @@ def matmul(a: Factor, b: Factor, **keywords: Unpack[Keywords]) -> Array:
             each entry. The default is 4 GiB.
         link_speed: For the planner: the master's link, in bytes a second or as "10Gbit".
         worker_speed: For the planner: a worker's 10**9 multiply-adds a second.
+        delay: For the planner: how long each worker straggles, as a duration, "uniform:100ms..2s"
+            or "exp:300ms". It delays nothing; `Cluster.local` has a `delay` that does.
 
     Raises:
         TypeError, ValueError: The inputs or the options cannot work.

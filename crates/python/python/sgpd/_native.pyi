@@ -14,7 +14,7 @@ MAX_PLAN_BYTES: int
 class Cluster:
     def __new__(
         cls,
-        workers: int | list[str],
+        workers: tuple[int, str | None, int | None, int] | list[str],
         tls_dir: str | None,
         insecure: bool,
         allow_shared_certificate: bool,

@@ -27,6 +27,7 @@ class CommonOptions(TypedDict, total=False):
     max_expansion: Size | None
     link_speed: float | str | None
     worker_speed: float | None
+    delay: Duration | None
 
 
 class Options(CommonOptions, total=False):
@@ -115,4 +116,5 @@ _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     "max_expansion": _values.size,
     "link_speed": _values.link_speed,
     "worker_speed": _worker_speed,
+    "delay": _values.delay,
 }

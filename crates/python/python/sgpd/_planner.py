@@ -8,7 +8,7 @@ from . import _native
 from ._floats import standard_floats
 from ._options import Precision, check_options
 from ._plan import Plan
-from ._values import Size, StrPath, count, optional, size, triple
+from ._values import Duration, Size, StrPath, count, optional, size, triple
 
 
 @standard_floats
@@ -26,6 +26,7 @@ def plan(
     worker_memory: Size | None = None,
     link_speed: float | str | None = None,
     worker_speed: float | None = None,
+    delay: Duration | None = None,
 ) -> Plan:
     """Chooses the code with the least estimated time, and contacts no worker.
 
@@ -51,10 +52,12 @@ def plan(
             "precision": precision,
             "link_speed": link_speed,
             "worker_speed": worker_speed,
+            "delay": delay,
         }
     )
-    if worker_memory is not None and (shape is None or num_workers is None):
-        raise ValueError("worker_memory needs shape and num_workers")
+    for name, value in (("worker_memory", worker_memory), ("delay", delay)):
+        if value is not None and (shape is None or num_workers is None):
+            raise ValueError(f"{name} needs shape and num_workers")
     text = _native.make_plan(
         options,
         optional(triple, "shape", shape),

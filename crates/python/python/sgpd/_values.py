@@ -111,3 +111,10 @@ def _parse(parse: Callable[[str], T], name: str, value: str) -> T:
         return parse(value)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def delay(name: str, value: object) -> str:
+    if isinstance(value, str):
+        return value
+    seconds, micros = divmod(round(min(duration(name, value), 1e9) * 1e6), 10**6)
+    return f"{seconds}s {micros}us"

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from . import _native
+from . import _native, _values
 from ._floats import standard_floats
 from ._logging import start_logging
 from ._values import (
@@ -81,7 +81,7 @@ class Worker:
             "metrics": optional(text, "metrics", metrics),
             "stall_timeout": duration("stall_timeout", stall_timeout),
             "drain_timeout": duration("drain_timeout", drain_timeout),
-            "delay": optional(_delay, "delay", delay),
+            "delay": optional(_values.delay, "delay", delay),
             "fail_rate": number("fail_rate", fail_rate),
             "corrupt_rate": number("corrupt_rate", corrupt_rate),
             "dump_shares": optional(path, "dump_shares", dump_shares),
@@ -114,10 +114,3 @@ class Worker:
 
     def __reduce__(self) -> str:
         raise TypeError("a Worker cannot be pickled; pass its address")
-
-
-def _delay(name: str, value: object) -> str:
-    if isinstance(value, str):
-        return value
-    seconds, micros = divmod(round(min(duration(name, value), 1e9) * 1e6), 10**6)
-    return f"{seconds}s {micros}us"

@@ -94,6 +94,12 @@ impl Code {
         self.table.public()
     }
 
+    /// Unstable. The period of a table on roots of unity, which is the most shares it can have.
+    #[doc(hidden)]
+    pub fn period(&self) -> Option<u64> {
+        self.table.period()
+    }
+
     /// Unstable. Whether the checker has passed the table under this modulus.
     #[doc(hidden)]
     pub fn allows(&self, prime: Prime) -> bool {

@@ -12,6 +12,7 @@ mod eliminate;
 mod error;
 mod family;
 mod interpolate;
+mod periodic;
 mod points;
 mod recipe;
 mod ring;
@@ -35,6 +36,7 @@ pub use saved::SavedCode;
 pub use split::Split;
 pub use table::{DegreeTable, Side};
 
+pub(crate) use periodic::search_periodic;
 pub(crate) use points::{fit_smooth_moduli, has_roots_of_unity};
 pub(crate) use recipe::Recipe;
 pub(crate) use search::{Effort, search};

@@ -18,6 +18,8 @@ pub struct Estimate {
     pub upload: f64,
     /// The workers' products.
     pub compute: f64,
+    /// Waiting for stragglers, until enough have answered. It is 0 unless their delay is given.
+    pub wait: f64,
     /// Receiving as many answers as decoding takes.
     pub download: f64,
     /// Finding the weights, combining the answers and verifying the product.
@@ -42,6 +44,8 @@ pub(super) struct Job {
     pub stored: bool,
     /// What each worker keeps of it.
     pub stored_bytes: u64,
+    /// The mean seconds until the delays of enough workers have passed.
+    pub wait: f64,
 }
 
 impl Job {
@@ -71,8 +75,8 @@ impl Job {
         let result = blocks * answer * (answers + CHECK + LOWER);
         let decode = primes * (weights + result) / master + check_a + check_b;
 
-        let total = encode + upload + compute + download + decode;
-        Estimate { encode, upload, compute, download, decode, total }
+        let total = encode + upload + compute + self.wait + download + decode;
+        Estimate { encode, upload, compute, wait: self.wait, download, decode, total }
     }
 
     /// What the planner minimises: the time, and for a stored operand what lasts beyond one query.

@@ -56,7 +56,8 @@ pub fn least_workers_public(
 ///
 /// Given `workers`, it is one that the planner would offer on that cluster, and the checker has
 /// passed it there. Otherwise a named family gives its shortest table even if no cluster's secrecy
-/// can be checked for it.
+/// can be checked for it, and searched tables with a period are left out, since they suit only the
+/// smallest clusters.
 pub fn shortest_table(
     split: Split,
     colluding: usize,
@@ -83,6 +84,8 @@ pub fn shortest_table_public(
         None => needs.admits(offer, offer.threshold + stragglers),
     };
     let shortest = offers(needs, split).into_iter().filter(usable).min_by_key(|o| o.threshold);
+    let shortest =
+        shortest.or_else(|| workers.and_then(|_| needs.last_resort(split)).filter(usable));
     let table = match (shortest, workers) {
         (Some(offer), _) => needs.table(&offer)?,
         (None, Some(workers)) => return Err(too_few(needs, Some(split), workers)),
@@ -151,13 +154,18 @@ fn offers(needs: Needs, split: Split) -> Vec<Offer> {
 }
 
 /// The smallest cluster of at least `floor` workers that some offer admits.
-fn least_from(needs: Needs, split: Option<Split>, floor: usize) -> Result<usize, PlanError> {
+pub(super) fn least_from(
+    needs: Needs,
+    split: Option<Split>,
+    floor: usize,
+) -> Result<usize, PlanError> {
+    let last_resort = split.and_then(|split| needs.last_resort(split));
     let least = |split| {
         let sized = |offer: Offer| {
             let workers = floor.max(offer.threshold + needs.stragglers);
             (workers <= MAX_WORKERS && needs.admits(&offer, workers)).then_some(workers)
         };
-        offers(needs, split).into_iter().filter_map(sized).min()
+        offers(needs, split).into_iter().chain(last_resort.clone()).filter_map(sized).min()
     };
     let found = match split {
         // The uncut product may have a period that the fields lack, where a longer one will do.

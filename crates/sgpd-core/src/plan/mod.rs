@@ -18,6 +18,7 @@ mod rank;
 mod request;
 mod saved;
 mod speeds;
+mod wait;
 
 pub use chosen::Plan;
 pub use error::PlanError;
@@ -28,3 +29,5 @@ pub use least::{least_workers_public, shortest_table_public};
 pub use request::Request;
 pub use saved::{MAX_PLAN_BYTES, load, save};
 pub use speeds::Speeds;
+#[doc(hidden)]
+pub use wait::Wait;

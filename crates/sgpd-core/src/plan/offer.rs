@@ -3,7 +3,7 @@
 use super::PlanError;
 use crate::codes::{
     DegreeTable, Effort, Family, MAX_SETS, MAX_SPARSE_THRESHOLD, MAX_THRESHOLD, MAX_WORKERS,
-    Masking, Mode, Recipe, Split, has_roots_of_unity, search, sets_within,
+    Masking, Mode, Recipe, Split, has_roots_of_unity, search, search_periodic, sets_within,
 };
 
 /// The most sets of workers that `auto` will have the checker try: a few milliseconds' worth.
@@ -50,6 +50,11 @@ impl Offer {
     /// How many of `workers` get a share.
     pub fn shares(&self, workers: usize) -> usize {
         self.period.map_or(workers, |period| period.min(workers as u64) as usize)
+    }
+
+    /// Whether the search modulo a period found it.
+    pub fn is_last_resort(&self) -> bool {
+        self.period.is_some() && self.family() == Some(Family::Searched)
     }
 
     fn is_uneven(&self) -> bool {
@@ -104,7 +109,7 @@ impl Needs {
     /// Whether `offer` leaves enough to spare on this cluster, and may be used there.
     pub fn admits(self, offer: &Offer, workers: usize) -> bool {
         let shares = offer.shares(workers);
-        let chosen = self.family != Family::Auto;
+        let chosen = self.family != Family::Auto || offer.is_last_resort();
         offer.threshold + self.stragglers <= shares
             && (!offer.is_uneven() || self.allows_uneven(workers))
             && (offer.period.is_none()
@@ -129,13 +134,15 @@ impl Needs {
 
     /// The lowest threshold among the families that a search has to beat, if one is to be run.
     pub fn search_bound(self, split: Split) -> Option<usize> {
+        self.bound_within(split, AUTO_SEARCH_THRESHOLD)
+    }
+
+    fn bound_within(self, split: Split, auto_limit: usize) -> Option<usize> {
         let limit = match self.family {
             _ if self.masking.colluding == 0 => return None,
             Family::Searched => MAX_SPARSE_THRESHOLD,
             // Where only one dimension is cut, the search has nothing to add to the families.
-            Family::Auto if split.volume() > split.t().max(split.s()).max(split.d()) => {
-                AUTO_SEARCH_THRESHOLD
-            }
+            Family::Auto if split.volume() > split.t().max(split.s()).max(split.d()) => auto_limit,
             _ => return None,
         };
         if split.volume() >= limit {
@@ -152,6 +159,13 @@ impl Needs {
     pub fn searched(self, split: Split) -> Option<Offer> {
         let effort = if self.family == Family::Auto { Effort::Quick } else { Effort::Thorough };
         search(split, self.masking, self.search_bound(split)?, effort).map(Offer::of_table)
+    }
+
+    /// A table with a period, for a given split on a cluster that is too small for any other. It
+    /// can use no more workers than its period, so elsewhere it would cost those to spare.
+    pub fn last_resort(self, split: Split) -> Option<Offer> {
+        let bound = self.bound_within(split, MAX_SPARSE_THRESHOLD).filter(|_| self.stragglers == 0);
+        search_periodic(split, self.masking, bound?).map(Offer::of_table)
     }
 
     pub fn table(self, offer: &Offer) -> Result<DegreeTable, PlanError> {

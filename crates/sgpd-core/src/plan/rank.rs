@@ -4,6 +4,7 @@ use sgpd_kernel::Shape;
 
 use super::{
     PlanError, Request,
+    estimate::Job,
     least::too_few,
     offer::{Needs, Offer},
 };
@@ -26,6 +27,12 @@ pub(super) fn rank(request: &Request, needs: Needs, count: usize) -> Result<Vec<
         None => ranking.consider_all(),
     }
     ranking.search();
+    if ranking.best.is_empty()
+        && ranking.nearest.is_none()
+        && let Some(offer) = request.split.and_then(|split| needs.last_resort(split))
+    {
+        ranking.add(offer);
+    }
     if !ranking.best.is_empty() {
         return Ok(ranking.best.into_iter().map(|(_, offer)| offer).collect());
     }
@@ -87,7 +94,10 @@ impl Ranking<'_> {
         let shares = if needs.family == Family::Cyclic { floor } else { request.workers };
         let seconds =
             |threshold, mode| request.job(split, needs.masking, shares, threshold, mode).cost();
-        if seconds(floor, Mode::Dense) > self.cutoff() {
+        // Fewer shares move less, but wait longer.
+        let wait = request.wait.expected(floor, request.workers);
+        let least = Job { wait, ..request.job(split, needs.masking, shares, floor, Mode::Dense) };
+        if least.cost() > self.cutoff() {
             return;
         }
         needs.each_offer(split, self.uneven, |offer| self.add(offer));

@@ -3,9 +3,9 @@
 use sgpd_kernel::{Shape, memory_needed};
 
 use super::{
-    Plan, PlanError, Speeds,
+    Plan, PlanError, Speeds, Wait,
     estimate::Job,
-    least::{agree, least_for_table},
+    least::{agree, least_for_table, least_from},
     offer::{Needs, Offer},
     rank::rank,
 };
@@ -35,6 +35,7 @@ pub struct Request {
     table: Option<DegreeTable>,
     primes: usize,
     speeds: Speeds,
+    pub(super) wait: Wait,
 }
 
 impl Request {
@@ -55,6 +56,7 @@ impl Request {
             table: None,
             primes: 1,
             speeds: Speeds::default(),
+            wait: Wait::default(),
         }
     }
 
@@ -122,6 +124,12 @@ impl Request {
     /// The speeds behind the estimates.
     pub fn speeds(self, speeds: Speeds) -> Self {
         Self { speeds, ..self }
+    }
+
+    /// Unstable. How long each worker straggles. The default is not at all.
+    #[doc(hidden)]
+    pub fn wait(self, wait: Wait) -> Self {
+        Self { wait, ..self }
     }
 
     /// The plan with the least estimated time.
@@ -216,7 +224,17 @@ impl Request {
         if code.colluding() == 0 {
             notices.push("secrecy is off: with 0 colluding, workers see unmasked data".into());
         }
-        if shares == threshold && self.stragglers.is_none() {
+        if offer.is_last_resort() && self.table.is_none() {
+            let spared = Needs { stragglers: 1, ..needs };
+            let remedy = least_from(spared, self.split, 1).map_or(String::new(), |least| {
+                format!("; {least} workers would leave one to spare")
+            });
+            notices.push(format!(
+                "only a cyclic table fits this split on {} workers, and it allows for no \
+                 straggler: {threshold} of its {shares} shares must be answered{remedy}",
+                self.workers
+            ));
+        } else if shares == threshold && self.stragglers.is_none() {
             notices.push(format!(
                 "no worker to spare: all {shares} must answer, so stragglers is 0 and one slow or \
                  dead worker holds up the job"
@@ -263,6 +281,7 @@ impl Request {
             smooth,
             stored,
             stored_bytes,
+            wait: self.wait.expected(threshold, workers),
         }
     }
 }

@@ -4,6 +4,8 @@ use sgpd_core::{codes::Side, numbers::Precision, plan::Plan};
 use sgpd_kernel::{Shape, memory_needed};
 use sgpd_net::format_size;
 
+use crate::cli::columns::{aligned, duration};
+
 pub fn compare(
     plans: &[Plan],
     shape: Shape,
@@ -44,21 +46,13 @@ pub fn compare(
     let Shape { rows: m, inner: k, cols: n } = shape;
     let public = |side| if plans[0].code().public() == Some(side) { "public " } else { "" };
     let (a, b, kept) = (public(Side::A), public(Side::B), if stored { "stored " } else { "" });
-    let mut text = format!(
+    let text = format!(
         "{a}{m}×{k} times {kept}{b}{k}×{n} on {workers} workers, {} colluding, {} straggling, \
          {precision} precision\n\n",
         plans[0].code().colluding(),
         plans[0].stragglers(),
     );
-    for row in &rows {
-        for (column, cell) in row.iter().enumerate() {
-            let width = rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-            text +=
-                &if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") };
-        }
-        text.push('\n');
-    }
-    text
+    text + &aligned(&rows)
 }
 
 /// `if_stored` is the best plan for the same product with B stored, where `chosen` sends it.
@@ -66,10 +60,13 @@ pub fn advice(chosen: &Plan, if_stored: Option<&Plan>, local: f64) -> String {
     let time = chosen.estimate();
     let [encode, upload, compute, download, decode] =
         [time.encode, time.upload, time.compute, time.download, time.decode].map(duration);
+    let wait =
+        if time.wait > 0.0 { format!(" wait {},", duration(time.wait)) } else { String::new() };
     let verdict = if local < time.total { "quicker" } else { "slower" };
     let mut text = format!(
         "\nWork is in multiply-adds, and times are estimates. The first row is the choice:\n\
-         encode {encode}, upload {upload}, compute {compute}, download {download}, decode {decode}.\n\
+         encode {encode}, upload {upload}, compute {compute},{wait} download {download}, \
+         decode {decode}.\n\
          Multiplying locally would take about {}, which is {verdict}.\n",
         duration(local)
     );
@@ -91,14 +88,4 @@ pub fn advice(chosen: &Plan, if_stored: Option<&Plan>, local: f64) -> String {
         );
     }
     text
-}
-
-fn duration(seconds: f64) -> String {
-    match seconds {
-        ..1e-3 => format!("{:.0}us", seconds * 1e6),
-        ..1.0 => format!("{:.1}ms", seconds * 1e3),
-        ..100.0 => format!("{seconds:.2}s"),
-        ..1e7 => format!("{seconds:.0}s"),
-        _ => format!("{seconds:.1e}s"),
-    }
 }
