@@ -1,7 +1,7 @@
 """Runs the README and the guides as they are written, each page from top to bottom.
 
 A block is `sh`, `python`, `console` (commands after `$ `, each with its output), or `text` (the
-output of the last block that ran). One that cannot run here must follow a line
+output of the last block that ran); `json` is only data. One that cannot run here must follow a line
 `<!-- not run: SCRIPT … -->`, which names the script that covers it.
 """
 
@@ -14,7 +14,10 @@ from output import matches
 from pages import ROOT, blocks, transcript
 from terminal import open_terminal
 
-RUN = ["README.md", "docs/multiplying.md", "docs/stored.md", "docs/cluster.md"]
+RUN = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ["multiplying", "stored", "cluster", "planner"]),
+]
 
 
 @pytest.fixture
@@ -41,6 +44,8 @@ def follow(text, terminal):
         if block.excuse is not None:
             script = block.excuse.partition(" ")[0]
             assert (ROOT / script).is_file(), f"{where} names no script that covers it"
+            continue
+        if block.language == "json":
             continue
         if block.language == "text":
             compare(block.body, real)
