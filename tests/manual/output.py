@@ -14,6 +14,7 @@ _VARYING = [
     (r"^used .*", "used"),
     (r"^ignored .*\n", ""),
     (r"^time .* sent.*", "time"),
+    (r"( +[\d.]+\w*B){2}(?=( +TIME){4})", " TRAFFIC"),
     # The planner's choice depends on the cores and the kernel.
     (r"^code +\w+, split [\d,]+ threshold \d+ of", "code of"),
     (r" +", " "),

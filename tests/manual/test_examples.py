@@ -16,7 +16,7 @@ from terminal import open_terminal
 
 RUN = [
     "README.md",
-    *(f"docs/{name}.md" for name in ["multiplying", "stored", "cluster", "planner"]),
+    *(f"docs/{name}.md" for name in ["multiplying", "stored", "cluster", "experiments", "planner"]),
 ]
 
 
