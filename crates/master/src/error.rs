@@ -4,6 +4,7 @@ use std::{fmt, io};
 
 use sgpd_core::{numbers::NumberError, plan::PlanError};
 use sgpd_kernel::OutOfMemory;
+use sgpd_net::Ceiling;
 
 use crate::Report;
 
@@ -54,8 +55,14 @@ impl Error {
         Self { report: Some(Box::new(report)), ..self }
     }
 
+    pub(crate) fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
+        Self { message: reword(&self.message), ..self }
+    }
+
     fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string(), report: None }
+        let message = message.to_string();
+        let message = Ceiling::of_process().map(|x| x.advise(&message)).unwrap_or(message);
+        Self { kind, message, report: None }
     }
 }
 
@@ -91,7 +98,9 @@ impl Blame for PlanError {
 
 impl Blame for OutOfMemory {
     fn blame(self) -> Error {
-        Error::system(format!("{self}; set --max-memory, so that the product runs in tiles"))
+        Error::system(format!(
+            "{self}; set a lower --max-memory, so that the product runs in smaller tiles"
+        ))
     }
 }
 

@@ -3,5 +3,6 @@
 mod cli;
 
 fn main() -> std::process::ExitCode {
+    sgpd_net::share_one_heap();
     cli::main()
 }

@@ -25,7 +25,9 @@ impl Pool {
             // A thread inherits its parent's floating-point mode, which other libraries change.
             .start_handler(|_| reset_float_mode())
             .build();
-        let pool = pool.map_err(|error| Error::system(format!("cannot start threads: {error}")))?;
+        let remedy = "raise `ulimit -u`, or set RAYON_NUM_THREADS to fewer";
+        let refused = |error| Error::system(format!("cannot start threads: {error}; {remedy}"));
+        let pool = pool.map_err(refused)?;
         Ok(Self { threads: Arc::new(pool), inline: false })
     }
 

@@ -1,6 +1,7 @@
 //! Plumbing shared by the sgpd master and worker: mutual TLS, connections, logging and units.
 
 mod accept;
+mod ceiling;
 pub mod certs;
 mod connection;
 mod credentials;
@@ -19,6 +20,8 @@ mod x509;
 use std::net::IpAddr;
 
 pub use accept::{AcceptError, Acceptor};
+#[doc(hidden)]
+pub use ceiling::{Ceiling, share_one_heap};
 pub use connection::{Channel, Client, Connection};
 pub use credentials::{Credentials, Role};
 pub use fault::ConnectError;

@@ -1,11 +1,16 @@
 //! How much memory this process may use.
 
+use crate::Ceiling;
+
 /// Assumed where the system will not say.
 const FALLBACK: u64 = 4 << 30;
 
 /// The machine's memory in bytes, or the limit of this process's cgroup (v1 or v2) if that is less.
+///
+/// Under `ulimit -v` or `ulimit -d`, it is at most what that limit leaves for data.
 pub fn available_memory() -> u64 {
-    limit().filter(|&bytes| bytes > 0).unwrap_or(FALLBACK)
+    let memory = limit().filter(|&bytes| bytes > 0).unwrap_or(FALLBACK);
+    Ceiling::of_process().map_or(memory, |ceiling| memory.min(ceiling.room(0).max(1)))
 }
 
 #[cfg(not(target_os = "linux"))]

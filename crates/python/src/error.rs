@@ -8,16 +8,18 @@ use pyo3::{
 };
 use sgpd_master::{Error, ErrorKind, Report};
 
-/// Bad input, in the command line's words. Only for threads that Python called.
+/// Bad input. Only for threads that Python called.
 pub fn invalid(error: impl Display) -> PyErr {
-    let message = error.to_string();
-    let names_a_flag = message.contains(" --") || message.starts_with("--");
-    let error = PyValueError::new_err(message);
-    if names_a_flag {
-        let note = "In Python each flag is a keyword: --max-memory 1GiB is max_memory=\"1GiB\".";
-        let _ = Python::attach(|py| error.add_note(py, note));
-    }
-    error
+    PyValueError::new_err(reworded("reword", error))
+}
+
+/// A message in Python's words, by that function of `sgpd._wording`.
+fn reworded(function: &str, message: impl Display) -> String {
+    let message = message.to_string();
+    let reword = |py: Python<'_>| -> PyResult<String> {
+        py.import("sgpd._wording")?.call_method1(function, (&message,))?.extract()
+    };
+    Python::attach(reword).unwrap_or(message)
 }
 
 /// A task panicked.
@@ -28,17 +30,19 @@ pub fn bug() -> PyErr {
 pub fn from_master(py: Python<'_>, error: Error) -> PyErr {
     let cluster_error = || {
         let report = error.report().map(|report| to_python(py, report)).transpose()?;
-        py.import("sgpd._errors")?.call_method1("ClusterError", (error.to_string(), report))
+        py.import("sgpd._errors")?
+            .call_method1("ClusterError", (reworded("reword", &error), report))
     };
     match error.kind() {
         ErrorKind::Input => invalid(error),
         ErrorKind::Cluster => cluster_error().map_or_else(|failure| failure, PyErr::from_value),
-        _ => PyOSError::new_err(error.to_string()),
+        _ => PyOSError::new_err(reworded("reword", error)),
     }
 }
 
 pub fn from_worker(error: sgpd_worker::Error) -> PyErr {
-    if error.is_bad_input() { invalid(error) } else { PyOSError::new_err(error.to_string()) }
+    let message = reworded("reword_for_worker", &error);
+    if error.is_bad_input() { PyValueError::new_err(message) } else { PyOSError::new_err(message) }
 }
 
 /// An `sgpd.Report`.

@@ -18,6 +18,7 @@ use pyo3::{
 };
 use rayon::ThreadPoolBuilder;
 use sgpd_kernel::reset_float_mode;
+use sgpd_net::Ceiling;
 use tokio::{
     runtime::{Builder, Runtime},
     time::timeout,
@@ -49,6 +50,8 @@ impl Process {
         if let Some(process) = current.filter(|process| process.is_this_one()) {
             return Ok(process);
         }
+        // The runtime panics if it cannot start a thread.
+        Ceiling::of_process().map_or(Ok(()), |x| x.admit(0)).map_err(PyOSError::new_err)?;
         // A thread starts in the floating-point mode of the one that made it.
         let runtime = Builder::new_multi_thread()
             .on_thread_start(reset_float_mode)
@@ -104,7 +107,8 @@ impl Process {
                 .map(|pool| pool.install(work))
         };
         let outcome = self.run(py, self.runtime.spawn_blocking(pooled))?.map_err(|_| bug())?;
-        outcome.map_err(|error| PyOSError::new_err(format!("cannot start threads: {error}")))
+        let remedy = "raise `ulimit -u`, or set RAYON_NUM_THREADS to fewer";
+        outcome.map_err(|x| PyOSError::new_err(format!("cannot start threads: {x}; {remedy}")))
     }
 
     /// Drops a value whose destructor takes the GIL, or leaks it if the interpreter is going away.
@@ -167,7 +171,7 @@ impl<T> Resource<T> {
             )));
         }
         let value = lock(&self.value).clone();
-        value.ok_or_else(|| PyValueError::new_err(format!("this {name} is closed")))
+        value.ok_or_else(|| PyValueError::new_err(format!("this {name} is closed; make a new one")))
     }
 
     /// Closes it. There is nothing to take a second time, or in a forked child.

@@ -3,7 +3,7 @@
 use std::{fs, io, net::SocketAddr, path::PathBuf, sync::Arc, thread, time::Duration};
 
 use sgpd_kernel::Kernel;
-use sgpd_net::{Renewing, Role, available_memory, format_size, is_loopback};
+use sgpd_net::{Ceiling, Renewing, Role, available_memory, format_size, is_loopback};
 use tokio::net::{TcpListener, lookup_host};
 use tracing::{info, warn};
 
@@ -72,7 +72,7 @@ impl Builder {
     }
 
     /// Bytes for all jobs and the shares in memory together. The default is 3/4 of the machine's or
-    /// the container's memory.
+    /// the container's memory. `ulimit -v` and `ulimit -d` lower either.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.max_memory = Some(bytes);
         self
@@ -179,8 +179,7 @@ impl Builder {
 
         let cores = || thread::available_parallelism().map_or(1, usize::from);
         let threads = self.threads.unwrap_or_else(cores);
-        // The rest is for buffers, stacks and the system.
-        let max_memory = self.max_memory.unwrap_or_else(|| available_memory().div_ceil(4) * 3);
+        let max_memory = memory_limit(self.max_memory, threads)?;
         let max_stored = self.max_stored.unwrap_or(u64::MAX);
         let limits = Limits { threads: threads as u32, max_memory, max_stored };
         let shared = Arc::new(Shared::new(self.settings, limits, folder));
@@ -221,6 +220,21 @@ impl Builder {
         ];
         rules.into_iter().try_for_each(|(met, rule)| met.then_some(()).ok_or(Error::Setting(rule)))
     }
+}
+
+/// The limit that was `stated` or else the default, within the limits on the process.
+fn memory_limit(stated: Option<u64>, threads: usize) -> Result<u64, Error> {
+    // The rest is for buffers, stacks and the system.
+    let part = |bytes: u64| bytes.div_ceil(4) * 3;
+    let limit = stated.unwrap_or_else(|| part(available_memory()));
+    let Some(ceiling) = Ceiling::of_process() else { return Ok(limit) };
+    ceiling.admit(threads).map_err(Error::NoRoom)?;
+    let most = part(ceiling.room(threads));
+    if stated.is_some_and(|stated| stated > most) {
+        let (command, most) = (ceiling.command(), format_size(most));
+        warn!("{command} leaves only {most} for jobs; raise it to use all of --max-memory");
+    }
+    Ok(limit.min(most))
 }
 
 async fn open_folder(dir: PathBuf) -> Result<Folder, Error> {

@@ -45,6 +45,9 @@ pub enum Error {
         .0.display()
     )]
     WorkerId(PathBuf),
+    /// A limit on the process's address space or data size leaves no room for jobs.
+    #[error("{0}")]
+    NoRoom(String),
 }
 
 impl Error {
@@ -61,6 +64,7 @@ impl Error {
             Self::Listen(..) | Self::Reflection(_) | Self::StoreInUse(_) | Self::WorkerId(_) => {
                 false
             }
+            Self::NoRoom(_) => false,
             _ => true,
         }
     }

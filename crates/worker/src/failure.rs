@@ -64,7 +64,14 @@ pub(crate) struct Failure {
 
 impl Failure {
     pub fn new(outcome: Outcome, code: Code, sentence: impl Into<String>) -> Self {
-        Self { outcome, code, sentence: sentence.into() }
+        let mut sentence = sentence.into();
+        if sentence.contains("raise")
+            && sentence.contains("--max-memory")
+            && let Some(ceiling) = sgpd_net::Ceiling::of_process()
+        {
+            sentence += &format!("; its {} may need raising too", ceiling.command());
+        }
+        Self { outcome, code, sentence }
     }
 
     pub fn invalid(sentence: impl Into<String>) -> Self {

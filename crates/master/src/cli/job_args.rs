@@ -9,7 +9,7 @@ use sgpd_core::plan::{MAX_PLAN_BYTES, load};
 use sgpd_master::{
     Align, ClusterBuilder, DegreeTable, Error, Options, Precision, Progress, Report, Stored,
 };
-use sgpd_net::{available_memory, format_size, parse_duration, parse_size};
+use sgpd_net::{Ceiling, available_memory, format_size, parse_duration, parse_size};
 use tokio::{task::spawn_blocking, time::timeout};
 
 use super::{
@@ -103,7 +103,9 @@ impl JobArgs {
                 "the program alone takes {least}; raise --max-memory"
             )));
         }
-        let left = self.max_memory.unwrap_or_else(available_memory).saturating_sub(BASELINE);
+        let most = Ceiling::of_process().map_or(u64::MAX, |ceiling| ceiling.room(0));
+        let limit = self.max_memory.unwrap_or_else(available_memory).min(most);
+        let left = limit.saturating_sub(BASELINE);
         // Loading an array saves reading it twice. Two of them leave most of the memory for tiles.
         Ok(Room { left, small: if self.max_memory.is_some() { 0 } else { left / 8 } })
     }

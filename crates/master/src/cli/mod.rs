@@ -27,7 +27,7 @@ use std::{
 
 use clap::{CommandFactory, Parser, Subcommand};
 use sgpd_master::{ErrorKind, Stored};
-use sgpd_net::LogFormat;
+use sgpd_net::{Ceiling, LogFormat};
 use tokio::runtime::Runtime;
 
 /// Multiplies private matrices on workers that may be slow, dead, nosy or lying.
@@ -84,7 +84,9 @@ pub fn main() -> ExitCode {
     QUIET.get_or_init(|| cli.quiet);
     // As text, the summary already says what the warnings would.
     sgpd_net::init_logging(format, if logs_json() && !cli.quiet { "info" } else { "error" });
+    let admitted = Ceiling::of_process().map_or(Ok(()), |ceiling| ceiling.admit(0));
     let outcome = match cli.command {
+        _ if admitted.is_err() => admitted.map_err(Failure::other),
         Command::Multiply(args) => multiply::run(*args),
         Command::Store(args) => store::run(&args),
         Command::Drop(args) => drop::run(&args),
@@ -143,7 +145,9 @@ impl From<sgpd_master::Error> for Failure {
 
 impl From<sgpd_matrix_io::Error> for Failure {
     fn from(error: sgpd_matrix_io::Error) -> Self {
-        if error.is_bad_input() { Self::usage(error) } else { Self::other(error) }
+        let message = error.to_string();
+        let message = Ceiling::of_process().map(|x| x.advise(&message)).unwrap_or(message);
+        if error.is_bad_input() { Self::usage(message) } else { Self::other(message) }
     }
 }
 

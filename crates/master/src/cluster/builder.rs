@@ -130,6 +130,7 @@ impl ClusterBuilder {
             }
         }
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Site::admit(workers)?;
         let mut embedded = Vec::new();
         for index in 0..workers {
             let worker = Worker::builder().listen("127.0.0.1:0").threads(cores.div_ceil(workers));
@@ -163,6 +164,7 @@ impl ClusterBuilder {
             connect_timeout: self.connect_timeout,
             stall_timeout: self.stall_timeout,
         });
+        Site::admit(embedded.len())?;
         let roster = Roster::new(names, settings.clone())?;
         Ok(Cluster(Arc::new(Site::new(roster, settings, tls_dir, embedded)?)))
     }

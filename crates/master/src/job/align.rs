@@ -6,9 +6,20 @@ use crate::{Align, Error};
 
 /// The odd names of each side that one message lists.
 const LISTED: usize = 5;
-/// Ends each notice that the result may be off. Python warns of those that have it.
-const BY_POSITION: &str = "they are multiplied by position";
-const BOTH: &str = "A's columns and B's rows";
+
+/// What the messages call the two matrices.
+struct Words {
+    sides: [&'static str; 2],
+    lines: [&'static str; 2],
+    /// Ends each notice that the result may be off. Python warns of those that have it.
+    by_position: &'static str,
+}
+
+const PRODUCT: Words = Words {
+    sides: ["A", "B"],
+    lines: ["A's columns", "B's rows"],
+    by_position: "they are multiplied by position",
+};
 
 /// The operand that may be reordered. It must be secret and sent now: the order of a public one
 /// would show the other's names.
@@ -33,13 +44,42 @@ pub(super) fn decide(
     mode: Option<Align>,
     moving: Side,
 ) -> Result<Alignment, Error> {
+    decide_in(&PRODUCT, names, mode, moving)
+}
+
+/// The same for the rows of a stored matrix and of one that joins it, or the columns if `turned`.
+pub(super) fn decide_appended(
+    names: [Option<&[String]>; 2],
+    mode: Option<Align>,
+    turned: bool,
+) -> Result<Alignment, Error> {
+    let lines = match turned {
+        true => ["the stored matrix's columns", "the new one's columns"],
+        false => ["the stored matrix's rows", "the new one's rows"],
+    };
+    let sides = ["the stored matrix", "the new one"];
+    decide_in(
+        &Words { sides, lines, by_position: "they are joined by position" },
+        names,
+        mode,
+        Side::B,
+    )
+}
+
+fn decide_in(
+    words: &Words,
+    names: [Option<&[String]>; 2],
+    mode: Option<Align>,
+    moving: Side,
+) -> Result<Alignment, Error> {
+    let (both, by_position) = (words.lines.join(" and "), words.by_position);
     let noted = |notice: String| Ok(Alignment { order: None, notice: Some(notice) });
     let insist = mode == Some(Align::Names);
     let names = match names {
         _ if mode == Some(Align::Position) => return Ok(Alignment::default()),
         [Some(a), Some(b)] if a != b => [a, b],
         [None, _] | [_, None] if insist => {
-            return noted(format!("{BOTH} do not both have names, so {BY_POSITION}"));
+            return noted(format!("{both} do not both have names, so {by_position}"));
         }
         _ => return Ok(Alignment::default()),
     };
@@ -57,12 +97,12 @@ pub(super) fn decide(
             return Ok(Alignment::default());
         }
         return noted(format!(
-            "{BOTH} have numeric labels that stand in different orders; {BY_POSITION}, unless \
+            "{both} have numeric labels that stand in different orders; {by_position}, unless \
              you pass --align names"
         ));
     }
     if overlap.shared == len {
-        return by_name(names, &keys, moving);
+        return by_name(words, names, &keys, moving);
     }
 
     // R writes "unit price" as "unit.price". That is no match, but it is no other name either.
@@ -70,34 +110,34 @@ pub(super) fn decide(
     let near = Overlap::of(&loose);
     let shared = near.shared.max(overlap.shared);
     let moved = near.shared > near.in_place || overlap.shared > overlap.in_place;
-    let odd = odd_names(names, &keys);
+    let odd = odd_names(words, names, &keys);
     if insist || (moved && 2 * shared >= len) {
         let order = if moved { ", and stand in different orders" } else { "" };
         return Err(Error::input(format!(
-            "the names of {BOTH} differ{order}: {odd}; correct the names, or pass --align \
+            "the names of {both} differ{order}: {odd}; correct the names, or pass --align \
              position to ignore them"
         )));
     }
     match (shared, moved) {
         (0, _) => Ok(Alignment::default()),
-        (_, false) => noted(format!("the names of {BOTH} partly differ ({odd}); {BY_POSITION}")),
+        (_, false) => noted(format!("the names of {both} partly differ ({odd}); {by_position}")),
         (_, true) => noted(format!(
-            "the names of {BOTH} mostly differ ({odd}), and those that they share stand in \
-             different places; {BY_POSITION}"
+            "the names of {both} mostly differ ({odd}), and those that they share stand in \
+             different places; {by_position}"
         )),
     }
 }
 
 /// Pairs two lists that hold the same keys. A repeated name can only be paired by its place.
 fn by_name(
+    words: &Words,
     names: [&[String]; 2],
     keys: &[Vec<String>; 2],
     moving: Side,
 ) -> Result<Alignment, Error> {
-    let (stays, moves, what) = match moving {
-        Side::A => (1, 0, "A's columns were put in the order of B's rows"),
-        Side::B => (0, 1, "B's rows were put in the order of A's columns"),
-    };
+    let (stays, moves) = if moving == Side::A { (1, 0) } else { (0, 1) };
+    let what = format!("{} were put in the order of {}", words.lines[moves], words.lines[stays]);
+    let both = words.lines.join(" and ");
     let mut places = HashMap::new();
     for (place, key) in keys[moves].iter().enumerate() {
         places.entry(key).and_modify(|only| *only = None).or_insert(Some(place));
@@ -106,7 +146,7 @@ fn by_name(
         let found = if keys[moves][place] == *key { Some(place) } else { places[key] };
         found.ok_or_else(|| {
             Error::input(format!(
-                "{BOTH} have the same names in different orders, but {} occurs more than once; \
+                "{both} have the same names in different orders, but {} occurs more than once; \
                  make the names unique, or pass --align position to ignore them",
                 quoted(&names[stays][place])
             ))
@@ -193,7 +233,7 @@ fn unpaired(own: &[String], other: &[String]) -> Vec<usize> {
     (0..own.len()).filter(is_odd).collect()
 }
 
-fn odd_names(names: [&[String]; 2], keys: &[Vec<String>; 2]) -> String {
+fn odd_names(words: &Words, names: [&[String]; 2], keys: &[Vec<String>; 2]) -> String {
     let [a, b] = [0, 1].map(|side| {
         let odd = unpaired(&keys[side], &keys[1 - side]);
         let listed: Vec<_> = odd.iter().take(LISTED).map(|&at| quoted(&names[side][at])).collect();
@@ -202,7 +242,7 @@ fn odd_names(names: [&[String]; 2], keys: &[Vec<String>; 2]) -> String {
             more => format!("{} and {more} more", listed.join(", ")),
         }
     });
-    format!("A has {a} where B has {b}")
+    format!("{} has {a} where {} has {b}", words.sides[0], words.sides[1])
 }
 
 /// A name in quotes, cut short, with nothing in it that a terminal would act on.
@@ -262,7 +302,7 @@ mod tests {
             ("unit price,net weight", "net.weight,unit.price", "refused", "unit.price"),
             ("höhe,länge", "lÃ¤nge,hÃ¶he", "refused", ""),
             ("a,b,\x1b[2J", "b,a,c", "refused", "\\u{1b}"),
-            ("a,b,c", "a,b,d", "notice", BY_POSITION),
+            ("a,b,c", "a,b,d", "notice", PRODUCT.by_position),
             ("a,b,c,d,e", "v,w,x,y,a", "notice", "different places"),
             ("a,b", "x,y", "position", ""),
             ("甲1,乙2", "丙2,丁1", "position", ""),
@@ -274,11 +314,11 @@ mod tests {
     fn numeric_labels_are_matched_only_when_asked() {
         let cases = [
             ("0,1,2", "2,0,1", "notice", "--align names"),
-            ("2020,2021", "2021.0,2020.0", "notice", BY_POSITION),
+            ("2020,2021", "2021.0,2020.0", "notice", PRODUCT.by_position),
             ("0,1,2", "0,1,7", "position", ""),
             ("0,1,2", "1,2,3", "position", ""),
-            ("0,1,2", "1,2,0", "notice", BY_POSITION),
-            ("0,1,2,3", "3,1,0,9", "notice", BY_POSITION),
+            ("0,1,2", "1,2,0", "notice", PRODUCT.by_position),
+            ("0,1,2,3", "3,1,0,9", "notice", PRODUCT.by_position),
             ("a,b", "1,0", "position", ""),
         ];
         assert_outcomes(None, &cases);

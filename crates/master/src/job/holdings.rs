@@ -148,7 +148,7 @@ async fn ask_one(
     let mut holdings = call.ask(&names).await.map(Vec::into_iter).map_err(Fault::into_reason);
     let answer = |(index, list): (usize, &Shares)| match &mut holdings {
         Ok(holdings) => (index, Ok(holdings.take(list.names.len()).collect())),
-        Err(reason) => (index, Err(reason.clone())),
+        Err(reason) => (index, Err(super::advice::for_holdings(reason))),
     };
     Ok(own.into_iter().map(answer).collect())
 }

@@ -73,7 +73,7 @@ impl KeptMatrix {
         if let Some(stored) = appended {
             check_appended(stored, &*source, side, store)?;
             let names = [stored.0.names[0].as_deref(), source.row_names()];
-            let Alignment { order, notice } = align::decide(names, options.align, align::Side::B)?;
+            let Alignment { order, notice } = align::decide_appended(names, options.align, turned)?;
             notices.extend(notice);
             if let Some(order) = order {
                 source = Arc::new(Reordered::new(source, order));

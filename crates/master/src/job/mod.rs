@@ -4,6 +4,7 @@
 //! fresh masks. In a round, each worker has one exchange: a share goes up, an answer comes down.
 
 mod account;
+mod advice;
 mod align;
 mod bands;
 mod batch;
@@ -45,8 +46,10 @@ pub(crate) async fn multiply<S: Sink + 'static>(
     options: &Options,
 ) -> Result<(S, Report), Error> {
     let (mut crew, span) = begin(site, options);
+    let is_query = operands.iter().any(|operand| matches!(operand, Operand::Stored(_)));
     let outcome = within(options, &span, product::run(&mut crew, operands, sink, options)).await;
-    conclude(crew, &span, outcome)
+    let outcome = conclude(crew, &span, outcome);
+    outcome.map_err(|error| if is_query { error.reworded(advice::for_query) } else { error })
 }
 
 pub(crate) async fn store(
@@ -56,7 +59,7 @@ pub(crate) async fn store(
 ) -> Result<(Stored, Report), Error> {
     let (mut crew, span) = begin(site, &options.options);
     let outcome = within(&options.options, &span, store::run(&mut crew, matrix, options)).await;
-    conclude(crew, &span, outcome)
+    conclude(crew, &span, outcome).map_err(|error| error.reworded(advice::for_storing))
 }
 
 fn begin(site: &Arc<Site>, options: &Options) -> (Crew, Span) {

@@ -174,7 +174,16 @@ impl Operands {
 
     /// Words an error for the operands as the user gave them.
     pub fn blame(&self, error: NumberError) -> Error {
-        self.blame_in(0, error)
+        match error {
+            NumberError::NoRoomForFloats { precision, .. } if self.stored.is_some() => {
+                Error::input(format!(
+                    "the stored matrix holds integers, which leave too little of {precision} \
+                     precision for a query of floats; use a higher --precision, or store it as \
+                     floats"
+                ))
+            }
+            _ => self.blame_in(0, error),
+        }
     }
 
     /// The same for an error whose place lies within one member.

@@ -165,7 +165,7 @@ impl<'a> Job<'a> {
         // Holding one reservation while waiting for another could deadlock.
         self.reservation = Default::default();
         let peak = self.layouts.iter().map(|(_, layout)| layout.peak).fold(0.0, f64::max);
-        self.reservation = site.reserve(peak, self.max_memory).await;
+        self.reservation = site.reserve(peak, self.max_memory).await?;
         Ok(())
     }
 

@@ -232,8 +232,10 @@ impl Round {
             ),
             Seat::TooSmall => {
                 let (has, needs) = (format_size(room), format_size(self.assignment().need()));
-                let reason =
-                    format!("its share needs {needs} and it has {has}; raise its --max-memory");
+                let reason = format!(
+                    "its share needs {needs} and it has {has}; raise its --max-memory, and any \
+                     `ulimit` on it"
+                );
                 Event::Unseated(worker, reason)
             }
         };

@@ -10,7 +10,7 @@ use sgpd_core::{
     codes::Code,
     plan::{Plan, PlanError, Request},
 };
-use sgpd_net::available_memory;
+use sgpd_net::{Ceiling, available_memory};
 use sgpd_worker::Worker;
 
 use crate::{
@@ -38,6 +38,9 @@ pub(crate) struct Site {
     pub(super) embedded: Vec<Worker>,
     /// The machine's or the container's.
     pub(super) memory: u64,
+    /// What `ulimit -v` and `ulimit -d` leave, which no job's own limit can raise.
+    pub(super) room: u64,
+    ceiling: Option<Ceiling>,
     /// For jobs that state a limit.
     budget: Budget,
     process_budget: Budget,
@@ -52,17 +55,27 @@ impl Site {
         tls_dir: Option<PathBuf>,
         embedded: Vec<Worker>,
     ) -> Result<Self, Error> {
+        let ceiling = Ceiling::of_process();
+        let room = ceiling.map_or(u64::MAX, |ceiling| ceiling.room(slots(embedded.len())).max(1));
         Ok(Self {
             roster,
             settings,
             pool: Pool::new()?,
             embedded,
-            memory: available_memory(),
+            memory: available_memory().min(room),
+            room,
+            ceiling,
             budget: Budget::new(),
             process_budget: Budget::of_process(),
             tls_dir,
             plans: Mutex::default(),
         })
+    }
+
+    /// Refuses a cluster whose threads would not fit under the process's limits.
+    pub fn admit(embedded: usize) -> Result<(), Error> {
+        let admitted = Ceiling::of_process().map_or(Ok(()), |x| x.admit(slots(embedded)));
+        admitted.map_err(Error::system)
     }
 
     pub(super) fn address(&self) -> Address {
@@ -81,12 +94,18 @@ impl Site {
     }
 
     /// Waits until `bytes` are free, in the process and within the job's own `limit`.
-    pub(super) async fn reserve(&self, bytes: f64, limit: Option<u64>) -> [Reservation; 2] {
+    pub(super) async fn reserve(
+        &self,
+        bytes: f64,
+        limit: Option<u64>,
+    ) -> Result<[Reservation; 2], Error> {
         let own = match limit {
             Some(limit) => self.budget.reserve(bytes / limit as f64).await,
             None => None,
         };
-        [own, self.process_budget.reserve(bytes / self.default_memory()).await]
+        let shared = self.process_budget.reserve(bytes / self.default_memory()).await;
+        self.ceiling.map_or(Ok(()), |x| x.probe(bytes as u64)).map_err(Error::system)?;
+        Ok([own, shared])
     }
 
     /// `request` is for `workers`, and follows from `options`.
@@ -118,4 +137,11 @@ impl Site {
             plans.insert(key, plan.clone());
         }))
     }
+}
+
+/// The threads and large buffers of embedded workers: they divide the cores, and each has a thread
+/// for each of three moduli, two shares, an answer and its scratch space.
+fn slots(embedded: usize) -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    embedded * (cores.div_ceil(embedded.max(1)) + 7)
 }

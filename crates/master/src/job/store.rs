@@ -49,7 +49,7 @@ pub(super) async fn run(
         keeper_memory(&members, planned.code.recovery_threshold()),
     )?;
     announce(crew, &kept, &planned, layout, &keepers);
-    let _reservation = site.reserve(layout.peak, max_memory).await;
+    let _reservation = site.reserve(layout.peak, max_memory).await?;
     crew.spent(Phase::Plan, started.elapsed());
 
     let (matrix, smooth) = (kept.clone(), planned.plan.smooth());

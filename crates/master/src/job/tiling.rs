@@ -300,7 +300,8 @@ fn limit(site: &Site, max_memory: Option<u64>, inputs: f64, result: f64) -> f64 
     let free = site.memory as f64 - inputs;
     let machine = if free < 0.0 { quarter } else { free.max(quarter / 4.0) };
     let default = machine.min(site.default_memory().max(result + quarter));
-    max_memory.map_or(default, |limit| limit as f64)
+    // Nothing can be swapped out from under a limit on address space.
+    max_memory.map_or(default, |limit| limit as f64).min((site.room as f64 - inputs).max(0.0))
 }
 
 /// The bytes that reading one entry takes.

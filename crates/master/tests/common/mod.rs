@@ -27,7 +27,7 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
 }
 
 /// A test run of the whole workspace has built it already.
-fn worker_binary() -> &'static Path {
+pub fn worker_binary() -> &'static Path {
     static PATH: OnceLock<PathBuf> = OnceLock::new();
     PATH.get_or_init(|| {
         let path = Path::new(env!("CARGO_BIN_EXE_sgpd-master")).with_file_name("sgpd-worker");
@@ -49,7 +49,12 @@ pub struct Process {
 
 impl Process {
     pub fn worker(flags: &[&str]) -> Self {
-        let mut child = command(worker_binary())
+        Self::start(command(worker_binary()), flags)
+    }
+
+    /// `worker` runs the worker's binary, perhaps through a shell.
+    pub fn start(mut worker: Command, flags: &[&str]) -> Self {
+        let mut child = worker
             .envs([("SGPD_LISTEN", "127.0.0.1:0"), ("SGPD_THREADS", "1")])
             .args(flags)
             .stdout(Stdio::piped())

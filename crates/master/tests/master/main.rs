@@ -4,6 +4,8 @@
 mod common;
 
 mod accuracy;
+mod advice;
+mod ceilings;
 mod command;
 mod experiments;
 mod handles;

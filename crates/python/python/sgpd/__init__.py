@@ -13,6 +13,7 @@ import atexit as _atexit
 from . import _native
 from ._cluster import Cluster, WorkerStatus
 from ._errors import ClusterError, SgpdWarning
+from ._heap import share_one_heap as _share_one_heap
 from ._lease import prepare_exit as _prepare_exit
 from ._matmul import matmul, matmul_with_report
 from ._plan import Plan
@@ -44,4 +45,5 @@ __version__: str = _native.VERSION
 for _name in __all__:
     globals()[_name].__module__ = __name__
 
+_share_one_heap()
 _atexit.register(_prepare_exit)

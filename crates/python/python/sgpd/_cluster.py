@@ -23,6 +23,7 @@ from ._query import store_options, stored_operand
 from ._report import Report
 from ._stored import Stored
 from ._values import Duration, StrPath, count, duration, flag, optional, path, text, wrong_type
+from ._wording import reword
 
 Factor: TypeAlias = ArrayLike | Stored
 
@@ -178,6 +179,8 @@ class Cluster:
         """Asks every worker who it is. One that is silent for `connect_timeout` is unreachable."""
         workers = json.loads(self._native.status())
         for fields in workers:
+            if reason := fields.get("reason"):
+                fields["reason"] = reword(reason)
             if (expiry := fields.get("certificate_expiry")) is not None:
                 fields["certificate_expiry"] = datetime.fromtimestamp(expiry, UTC)
         return [WorkerStatus(**fields) for fields in workers]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 
 from ._report import Report
+from ._wording import reword
 
 # The other notices describe the plan, and stay in the report.
 _SERIOUS = (
@@ -12,6 +13,7 @@ _SERIOUS = (
     "the error bound is over",
     "doubtful",
     "multiplied by position",
+    "joined by position",
     "merely state who they are",
     "may be left on",
 )
@@ -43,4 +45,4 @@ def warn(notices: Iterable[str]) -> None:
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
     for notice in serious:
-        warnings.warn(notice, SgpdWarning, stacklevel=level)
+        warnings.warn(reword(notice), SgpdWarning, stacklevel=level)

@@ -9,6 +9,7 @@ from ._floats import standard_floats
 from ._options import Precision, check_options
 from ._plan import Plan
 from ._values import Duration, Size, StrPath, count, optional, size, triple
+from ._wording import reword
 
 
 @standard_floats
@@ -65,4 +66,5 @@ def plan(
         optional(size, "worker_memory", worker_memory),
     )
     fields = json.loads(text)
+    fields["notices"] = [reword(notice) for notice in fields.get("notices", [])]
     return Plan(**fields | {"split": tuple(fields["split"])})

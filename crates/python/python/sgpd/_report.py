@@ -5,6 +5,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ._wording import reword, reword_reasons
+
 
 @dataclass(frozen=True, kw_only=True)
 class Seconds:
@@ -93,4 +95,6 @@ def parse_report(text: str, summary: str) -> Report:
     fields["seconds"] = Seconds(**fields["seconds"])
     if fields["error_bound"] is None:
         fields["error_bound"] = math.inf
-    return Report(**fields, _summary=summary)
+    fields["notices"] = [reword(notice) for notice in fields["notices"]]
+    fields["reasons"] = reword_reasons(fields["reasons"])
+    return Report(**fields, _summary=reword(summary))

@@ -22,6 +22,7 @@ from ._report import Report
 from ._types import dtype_named
 from ._values import StrPath, flag
 from ._values import path as check_path
+from ._wording import reword, reword_reasons
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,7 +184,7 @@ class Stored:
         problems = {x["worker"]: x["problem"] for x in fields.pop("holders")}
         return StoredStatus(
             holders=[worker for worker, problem in problems.items() if problem is None],
-            problems={worker: problem for worker, problem in problems.items() if problem},
+            problems={worker: reword(problem) for worker, problem in problems.items() if problem},
             **fields,
         )
 
@@ -193,10 +194,12 @@ class Stored:
         Warns:
             SgpdWarning: Some workers could not be reached. Call it again when they are back.
         """
-        dropped = Dropped(**self._lease.drop())
+        fields = self._lease.drop()
+        fields["unreached"] = reword_reasons(fields["unreached"])
+        dropped = Dropped(**fields)
         if dropped.unreached:
             workers = ", ".join(dropped.unreached)
-            warn([f"shares may be left on {workers}; drop the matrix again when they are back"])
+            warn([f"shares may be left on {workers}; call stored.drop() again when they are back"])
         return dropped
 
     def __repr__(self) -> str:

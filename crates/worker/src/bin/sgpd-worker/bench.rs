@@ -36,7 +36,7 @@ pub fn run(args: &Args) -> Result<(), Exit> {
     let (needed, available) = (memory_needed(Shape::new(size, size, size)), available_memory());
     if needed > available {
         return Err(Exit::BadInput(format!(
-            "size {size} takes {}, and this machine has {}; choose a smaller --size",
+            "size {size} takes {}, and this process may use {}; choose a smaller --size",
             format_size(needed),
             format_size(available)
         )));

@@ -44,8 +44,11 @@ impl From<io::Error> for Exit {
 }
 
 fn main() -> ExitCode {
+    sgpd_net::share_one_heap();
     let cli = Cli::parse();
+    let admitted = sgpd_net::Ceiling::of_process().map_or(Ok(()), |ceiling| ceiling.admit(0));
     let result = match cli.command {
+        _ if admitted.is_err() => admitted.map_err(Exit::Failed),
         None => serve::run(cli.serve),
         Some(Command::Bench(args)) => bench::run(&args),
         Some(Command::Completions { shell }) => {
