@@ -212,7 +212,15 @@ def stalled(farm, then=lambda: None):
         farm.processes[0].send_signal(signal.SIGCONT)
 
 
-def test_ctrl_c_during_an_append_removes_only_what_it_sent(farm):
+@pytest.fixture
+def interruptible():
+    """A shell starts background jobs with SIGINT ignored, and Python then leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_during_an_append_removes_only_what_it_sent(farm, interruptible):
     with farm.connect() as cluster:
         stored = cluster.store(LARGE[:, :2])
         before = farm.files()

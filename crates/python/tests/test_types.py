@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*certificates")
 def test_a_wide_result_is_the_next_input(cluster, public):
     wide = cluster.matmul([[2**40]], [[2**40]])
     assert cluster.matmul(wide, [[2]], precision="extended", public=public).tolist() == [[2**81]]
-    with pytest.raises(ValueError, match="precision extended"):
+    with pytest.raises(ValueError, match='precision="extended"'):
         cluster.matmul(wide, [[2]], public=public)
 
 
