@@ -68,6 +68,25 @@ def test_a_misspelt_name_is_refused_or_warned_of(cluster):
         cluster.matmul([AMOUNTS.iloc[0], AMOUNTS.iloc[1, ::-1]], [1, 1])
 
 
+def test_the_items_of_a_list_must_agree_in_their_labels(cluster):
+    first = pd.Series({"apples": 1, "pears": 2})
+    for a, fault in [
+        ([first, pd.Series({"Pears": 4, "Apples": 3})], "different orders"),
+        ([first, pd.Series({"pears": 4, "plums": 3})], "different labels"),
+        ([first, [3, 4]], "do not all have labels"),
+        ([AMOUNTS, AMOUNTS.values], "do not all have labels"),
+    ]:
+        with pytest.raises(ValueError, match=f"of A .*{fault}"):
+            cluster.matmul(a, PRICES)
+    with pytest.raises(ValueError, match="of B do not all have labels"):
+        cluster.matmul(AMOUNTS, [PRICES.to_frame(), PRICES.to_frame().values])
+    rows = [first, pd.Series({"Apples": 3, "Pears": 4})]
+    assert cluster.matmul(rows, PRICES).tolist() == [201, 403]
+    shops = [AMOUNTS.set_axis(["a", "b"]), AMOUNTS.set_axis(["c", "d"])]
+    assert cluster.matmul(shops, PRICES).tolist() == [[201, 403]] * 2
+    assert cluster.matmul([pd.Series([1, 2]), [3, 4]], [1, 100]).tolist() == [201, 403]
+
+
 def test_permuted_numbers_go_by_position_with_a_warning(cluster):
     a, b = pd.DataFrame(np.array([[1, 2], [3, 4]])), pd.Series([100, 1], [1, 0])
     with pytest.warns(sgpd.SgpdWarning, match="numeric labels"):

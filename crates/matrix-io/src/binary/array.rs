@@ -39,8 +39,12 @@ impl Header {
     }
 }
 
+/// Fills a buffer with whole entries as the header describes them, from the one with this index on.
+pub(super) type Unpack = Box<dyn Fn(&Contents, &mut [u8], u64) -> io::Result<()> + Send + Sync>;
+
 struct Array {
     contents: Contents,
+    unpack: Option<Unpack>,
     header: Header,
     rows: usize,
     cols: usize,
@@ -48,6 +52,22 @@ struct Array {
 
 /// Holds the header against the contents, then loads the array unless memory is too short.
 pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) -> Result<Input> {
+    open_with(contents, header, None, options)
+}
+
+/// Whether the array stays on disk, which its type and shape decide, and never its values.
+pub(super) fn is_streamed(contents: &Contents, header: &Header, options: &ReadOptions) -> bool {
+    let is_large = |limit: u64| header.data_len() > options.load_up_to.min(limit);
+    matches!(contents, Contents::File { .. }) && options.max_memory.is_some_and(is_large)
+}
+
+/// With `unpack`, the file holds the entries in another form, whose length the caller has checked.
+pub(super) fn open_with(
+    contents: Contents,
+    header: Header,
+    unpack: Option<Unpack>,
+    options: &ReadOptions,
+) -> Result<Input> {
     let (rows, cols) = match header.shape[..] {
         [] => return Err(Error::bad("it is a scalar (0 dimensions); reshape it to 1×1")),
         [len] => (len, 1),
@@ -62,7 +82,7 @@ pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) ->
         }
     };
     let held = contents.len().saturating_sub(header.offset);
-    if header.data_len() > held {
+    if unpack.is_none() && header.data_len() > held {
         return Err(Error::damaged(format!(
             "the header claims {} {} entries, but only {held} bytes follow it",
             if header.shape.len() > 2 { spell(&header.shape) } else { spell(&[rows, cols]) },
@@ -72,12 +92,11 @@ pub(super) fn open(contents: Contents, header: Header, options: &ReadOptions) ->
     let (Ok(rows), Ok(cols)) = (isize::try_from(rows), isize::try_from(cols)) else {
         return Err(Error::damaged("the header claims an impossible shape"));
     };
-    let array = Array { contents, header, rows: rows as usize, cols: cols as usize };
+    let array = Array { contents, unpack, header, rows: rows as usize, cols: cols as usize };
     let dims: Vec<usize> = array.header.shape.iter().map(|&dim| dim as usize).collect();
     let order = array.header.order;
-    let is_large = |limit: u64| array.header.data_len() > options.load_up_to.min(limit);
     match array.contents {
-        Contents::File { .. } if options.max_memory.is_some_and(is_large) => {
+        _ if is_streamed(&array.contents, &array.header, options) => {
             return shaped(array, dims, order, options);
         }
         Contents::File { .. } => {}
@@ -161,8 +180,11 @@ impl Array {
         let size = size_of::<T>();
         let bytes = bytemuck::cast_slice_mut::<T, u8>(&mut entries);
         let (width, stride) = (within.len() * size, line_len * size);
-        let start = self.header.offset + (lines.start * stride + within.start * size) as u64;
-        let fill = |buffer: &mut [u8], at: usize| self.contents.fill(buffer, start + at as u64);
+        let start = lines.start * stride + within.start * size;
+        let fill = |buffer: &mut [u8], at: usize| match &self.unpack {
+            Some(unpack) => unpack(&self.contents, buffer, ((start + at) / size) as u64),
+            None => self.contents.fill(buffer, self.header.offset + (start + at) as u64),
+        };
         if width == stride {
             bytes.par_chunks_mut(RUN).enumerate().try_for_each(|(i, run)| fill(run, i * RUN))?;
         } else if stride - width <= GAP && stride <= BATCH {

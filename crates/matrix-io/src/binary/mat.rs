@@ -9,7 +9,7 @@ use flate2::read::ZlibDecoder;
 use sgpd_matrix::{Dtype, Order};
 
 use super::{
-    array::{self, Header},
+    array::{self, Header, Unpack},
     choose,
 };
 use crate::{
@@ -30,6 +30,7 @@ const PREFIX: u64 = 1024;
 const MAX_VARIABLES: usize = 1 << 16;
 /// Deflate cannot expand a byte to more than this many.
 const MAX_RATIO: u64 = 1032;
+const UNFIT: &str = "an entry does not fit its class";
 
 pub(crate) const SAVE_AGAIN: &str =
     "save it again with `save('-v7', FILE, NAME)` in MATLAB or Octave, or with scipy.io.savemat";
@@ -146,22 +147,41 @@ impl Elements<'_> {
     fn floats(&self, element: Element) -> Result<impl ExactSizeIterator<Item = f64> + use<>> {
         let (dtype, big_endian) = (stored_type(element.kind)?, self.big_endian);
         let (bytes, size) = (self.contents.part(element.start, element.len)?, dtype.size());
-        Ok((0..bytes.len() / size).map(move |index| {
-            let entry = &bytes[index * size..][..size];
-            let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-            let bits =
-                if big_endian { entry.iter().fold(0, push) } else { entry.iter().rfold(0, push) };
-            match dtype {
-                Dtype::F64 => f64::from_bits(bits),
-                Dtype::F32 => f32::from_bits(bits as u32).into(),
-                Dtype::I8 => (bits as i8).into(),
-                Dtype::I16 => (bits as i16).into(),
-                Dtype::I32 => (bits as i32).into(),
-                Dtype::I64 => bits as i64 as f64,
-                _ => bits as f64,
-            }
-        }))
+        let count = bytes.len() / size;
+        Ok((0..count).map(move |index| decode(&bytes[index * size..][..size], dtype, big_endian)))
     }
+}
+
+fn decode(entry: &[u8], dtype: Dtype, big_endian: bool) -> f64 {
+    let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+    let bits = if big_endian { entry.iter().fold(0, push) } else { entry.iter().rfold(0, push) };
+    match dtype {
+        Dtype::F64 => f64::from_bits(bits),
+        Dtype::F32 => f32::from_bits(bits as u32).into(),
+        Dtype::I8 => (bits as i8).into(),
+        Dtype::I16 => (bits as i16).into(),
+        Dtype::I32 => (bits as i32).into(),
+        Dtype::I64 => bits as i64 as f64,
+        _ => bits as f64,
+    }
+}
+
+/// Widens the entries of `part` from `stored` to `dtype` as they are read.
+fn widening(part: Element, stored: Dtype, dtype: Dtype, big_endian: bool) -> Unpack {
+    const BATCH: usize = 8192;
+    let (narrow, wide) = (stored.size(), dtype.size());
+    Box::new(move |contents, buffer, first| {
+        let mut packed = vec![0; BATCH.min(buffer.len() / wide) * narrow];
+        for (batch, first) in buffer.chunks_mut(BATCH * wide).zip((first..).step_by(BATCH)) {
+            let packed = &mut packed[..batch.len() / wide * narrow];
+            contents.fill(packed, part.start + first * narrow as u64)?;
+            for (to, from) in batch.chunks_mut(wide).zip(packed.chunks(narrow)) {
+                encode(decode(from, stored, big_endian), dtype, to)
+                    .ok_or_else(|| io::Error::other(damaged(UNFIT).to_string()))?;
+            }
+        }
+        Ok(())
+    })
 }
 
 /// The start of a variable's elements.
@@ -251,7 +271,12 @@ fn load(
     }
 
     // MATLAB stores doubles as the smallest integers that hold them. The class alone gives the
-    // type, which therefore tells nothing of the values.
+    // type and the memory held, so that neither they nor the tiles tell anything of the values.
+    header.big_endian = false;
+    if places.is_none() && parts.len() == 1 && array::is_streamed(&contents, &header, options) {
+        let unpack = widening(parts[0], stored, dtype, big_endian);
+        return array::open_with(contents, header, Some(unpack), options);
+    }
     check(header.data_len())?;
     let mut bytes = zeroed::<u8>(header.data_len())?;
     let size = dtype.size() / parts.len();
@@ -259,10 +284,9 @@ fn load(
         for (index, x) in elements.floats(part)?.enumerate() {
             let place = places.as_ref().map_or(index, |places| places[index]);
             let to = &mut bytes[place * dtype.size() + half * size..][..size];
-            encode(x, dtype, to).ok_or_else(|| damaged("an entry does not fit its class"))?;
+            encode(x, dtype, to).ok_or_else(|| damaged(UNFIT))?;
         }
     }
-    header.big_endian = false;
     let mut input = array::open(Contents::Memory(bytes), header, options)?;
     if places.is_some() {
         input.note("sparse");

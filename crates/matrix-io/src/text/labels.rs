@@ -60,7 +60,7 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
         is_error(cell.text)
             || (cell.text.contains(|c: char| c.is_ascii_digit())
                 && (cell.text.split(' ').any(has_fraction)
-                    || (!layout.has_corner && is_entry(cell))))
+                    || (!layout.has_corner && (is_entry(cell) || is_time(cell.text)))))
     };
     if !heading(grid, layout).is_some_and(is_heading)
         && (names().any(could_be_entry)
@@ -82,6 +82,11 @@ pub(super) fn may_be_ids<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> bool {
         && grid.width > 1
         && (grid.is_numbered(layout.body)
             || heading(grid, layout).is_some_and(|text| is_heading(text) || is_id_heading(text)))
+}
+
+/// A time of day or a duration, such as `12:30` or `130:00:00`.
+fn is_time(text: &str) -> bool {
+    text.contains(':') && text.chars().all(|c| c.is_ascii_digit() || ":.-".contains(c))
 }
 
 fn is_error(text: &str) -> bool {

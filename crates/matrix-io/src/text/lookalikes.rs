@@ -13,11 +13,9 @@ const CODES: &str = "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD
     TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW";
 /// The codes that are told from a name such as `CAD1` or `PHP7` even without a space.
 const COMMON_CODES: [&str; 5] = ["USD", "EUR", "GBP", "CHF", "JPY"];
-/// Abbreviations, in lower case and without their points.
-const WORDS: [&str; 20] = [
-    "kr", "fr", "sfr", "rs", "rp", "rm", "zł", "kč", "ft", "lei", "tl", "ksh", "руб", "грн", "лв",
-    "usd", "eur", "euro", "gbp", "chf",
-];
+/// Abbreviations without their points. Case counts: `Ft` is the forint, and `ft` a length.
+const WORDS: &str = "kr Kr Fr fr SFr sFr Sfr sfr Rs Rp RM Rm zł Zł Kč Ft lei Lei LEI TL KSh Ksh KSH \
+    руб Руб грн Грн лв usd eur Eur euro Euro EURO gbp chf";
 
 /// The first cell of a line, under any delimiter.
 fn first_word(line: &str) -> &str {
@@ -94,7 +92,7 @@ pub(super) fn is_currency_sign(c: char) -> bool {
 pub(super) fn is_currency_name(word: &str, spaced: bool) -> bool {
     COMMON_CODES.contains(&word)
         || (spaced && word.len() == 3 && CODES.split(' ').any(|code| code == word))
-        || (spaced && word.len() <= 6 && WORDS.contains(&word.to_lowercase().as_str()))
+        || (spaced && word.len() <= 6 && WORDS.split(' ').any(|known| known == word))
 }
 
 /// Whether a cell is a number with a currency: `USD 12`, `12 kr`, `R$ 1,50`, `($3)` or `-€4`.

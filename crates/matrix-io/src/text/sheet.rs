@@ -130,7 +130,9 @@ impl<'o> Sheet<'o> {
         for row in rows.clone() {
             for col in cols.clone() {
                 if let Some((.., value)) = cells.next_if(|&(r, c, _)| (r, c) == (row, col)) {
-                    spell(&value, has_marks, &mut text);
+                    let is_alone =
+                        col == cols.start && cells.peek().is_none_or(|next| next.0 != row);
+                    spell(&value, has_marks, is_alone, &mut text);
                 }
                 text.push(if col + 1 == cols.end { '\n' } else { ';' });
             }
@@ -178,7 +180,8 @@ impl<'o> Sheet<'o> {
     }
 }
 
-fn spell(value: &Value, without_mark: bool, out: &mut String) {
+/// Only a cell that `is_alone` at the start of its row can be a comment.
+fn spell(value: &Value, without_mark: bool, is_alone: bool, out: &mut String) {
     // Writing to a string cannot fail.
     let _ = match value {
         Value::Number(x) if x.fract() == 0.0 && x.abs() <= (1u64 << 53) as f64 => {
@@ -203,7 +206,7 @@ fn spell(value: &Value, without_mark: bool, out: &mut String) {
             let is_bare = !line.contains([';', '"'])
                 && !is_number(&line, true)
                 && (Amount::of(&line, true).is_some()
-                    || (line.starts_with("# ") && (out.is_empty() || out.ends_with('\n')))
+                    || (line.starts_with("# ") && is_alone)
                     || !(line.contains(['#', '=']) || line.starts_with(['%', '`', ',', '|'])));
             if is_bare {
                 out.write_str(&line)

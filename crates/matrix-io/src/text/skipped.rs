@@ -18,6 +18,7 @@ const LISTED: usize = 5;
 
 pub(super) fn check<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
     check_first_cells(grid)?;
+    check_leading_per_cents(grid, layout)?;
     if layout.has_row_names {
         check_named_comments(grid, layout)?;
         check_last_title(grid, layout)?;
@@ -50,6 +51,12 @@ pub(super) fn notices<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Vec<Strin
         listed(grid, empty, "only empty cells; write zeros there if a row of zeros is meant"),
         listed(grid, comments, "a comment that could be a row; remove the mark if it is one"),
         listed(grid, titles, "a title with numbers in it; check that it is no row"),
+        listed(
+            grid,
+            commented_header(grid, layout).into_iter(),
+            "a comment, so names in it are not matched; if it is the header, remove the mark \
+             (numpy.savetxt takes comments=\"\"), or quote the first name if the mark is part of it",
+        ),
     ];
     notices.into_iter().flatten().collect()
 }
@@ -86,6 +93,47 @@ fn could_be_row<'a>(grid: &Grid<'a, '_>, layout: &Layout, comment: &'a str) -> b
     (marked.len() == grid.width && grid.width > 1 && is_cell && are_numbers(marked.rest()))
         || (bare.len() == grid.width
             && are_numbers(if layout.has_row_names { bare.rest() } else { bare }))
+}
+
+/// The comment right above a table without a header, if it has a word for each column.
+fn commented_header<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Option<&'a str> {
+    let (records, top) = (grid.records, *layout.body.first()?);
+    let comment = *records.comments.iter().rfind(|line| line.as_ptr() < top.as_ptr())?;
+    let names = grid.row(comment.trim_start().strip_prefix(['#', '%'])?);
+    let entries = grid.width - usize::from(layout.has_row_names);
+    (layout.header.is_none()
+        && grid.options.header.is_none()
+        && records.are_adjacent(comment, top)
+        && names.len() >= entries.max(2)
+        && names.len() <= grid.width
+        && names.iter().all(|cell| cell.kind() != Kind::Number)
+        && names.iter().any(|cell| cell.kind() == Kind::Text))
+    .then_some(comment)
+}
+
+/// Refuses a line like `%5 6`, which MATLAB takes for a comment, unless it is among per cents.
+fn check_leading_per_cents<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<()> {
+    let is_marked = |row: &str| row.trim_start().starts_with('%');
+    let is_share = |cell: Cell| is_per_cent(cell.trimmed());
+    let leads = |row: &&'a str| grid.cells(row).next().is_some_and(is_share);
+    let mut rows = layout.header.iter().chain(layout.body);
+    let Some(row) =
+        rows.find(|row| is_marked(row) && leads(row) && !grid.cells(row).skip(1).any(is_share))
+    else {
+        return Ok(());
+    };
+    // Several rows may be commented out, so these vouch for each other only if they are all.
+    if grid.records.frame.is_some()
+        || layout.body.iter().any(|row| !is_marked(row) && leads(row))
+        || (layout.body.len() > 1 && layout.body.iter().all(leads))
+    {
+        return Ok(());
+    }
+    Err(grid.records.error(
+        row,
+        "this may be a comment, or a row that starts with a per cent; start a comment with \
+         \"# \", or put the per cent sign after its number",
+    ))
 }
 
 /// Refuses a comment that has the shape of a row, and starts with `#####`, `#CODE` or `%25`.

@@ -77,3 +77,19 @@ fn columns_are_taken_or_left_by_name_or_number() {
     let shared = read_as("a", "1,2", &defaults().columns(["x"]).shared_columns(true)).unwrap();
     assert!(shared.notices().concat().contains("all columns were read"));
 }
+
+#[test]
+fn an_amount_is_not_cut_at_its_thousands() {
+    assert_refused(&[
+        ("$1,200.00,$3.00\n$3,400.00,$5.00", "line 1, column 1: the comma after"),
+        ("x,7,-$1,200\ny,8,$3,400", "line 1, column 3: the comma after"),
+        ("1,200.00€,3.00€\n3,400.00€,5.00€", "line 1, column 1: the comma after"),
+    ]);
+    assert_read(&[
+        ("$1.50,200,$3\n$2.50,400,$5", "1.5 200.0 3.0; 2.5 400.0 5.0"),
+        ("$1, 200, $3\n$2, 400, $5", "1 200 3; 2 400 5"),
+        ("n,price\n1,200€\n3,400€", "1 200; 3 400 | n,price"),
+    ]);
+    let commas = defaults().delimiter(Some(sgpd_matrix_io::Delimiter::Comma));
+    assert_eq!(outcome(read_as("a", "$1,200,$3", &commas)), "1 200 3");
+}

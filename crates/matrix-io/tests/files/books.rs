@@ -156,3 +156,18 @@ fn workbooks_and_tensors_are_written_and_read_back() {
     let error = output.begin(2, 20_000, &[2, 20_000], Dtype::F64).unwrap_err();
     assert!(error.to_string().contains("16384 columns"));
 }
+
+#[test]
+fn a_heading_may_start_with_a_hash_and_durations_as_names_are_noticed() {
+    let text = |text: &str| {
+        format!(
+            "<table:table-cell office:value-type=\"string\"><text:p>{text}</text:p></table:table-cell>"
+        )
+    };
+    let header = ods_row(1, &(text("# sold") + &text("price")));
+    let rows = ods_row(1, &text("# a remark")) + &header + &ods_row(1, &ods_number(2, 7.0));
+    assert_eq!(outcome(ods(&rows)), "7 7 | # sold,price");
+    let time = "<table:table-cell office:value-type=\"time\" office:time-value=\"PT30H00M00S\"/>";
+    let input = ods(&(header + &ods_row(2, &(time.to_owned() + &ods_number(1, 2.0))))).unwrap();
+    assert!(input.notices().concat().contains("column A was taken for row names"));
+}

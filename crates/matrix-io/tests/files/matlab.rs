@@ -56,3 +56,30 @@ fn other_versions_and_false_sizes_are_refused() {
     assert_refusal(read(sparse), "--max-expansion");
     assert_refusal(fixture("octave-v7.mat:A", &defaults().max_expansion(64)), "--max-expansion");
 }
+
+#[test]
+fn the_memory_held_does_not_show_how_the_entries_are_stored() {
+    const SIDE: u32 = 128;
+    let values = || (0..SIDE * SIDE).map(|index| index % 251);
+    let shorts: Vec<u32> = values().collect();
+    let shorts = shorts.chunks(2).map(|pair| pair[0] << 16 | pair[1]);
+    let doubles = values().flat_map(|n| [(f64::from(n).to_bits() >> 32) as u32, 0]);
+    let narrow: Vec<_> = [4, 2 * SIDE * SIDE].into_iter().chain(shorts).collect();
+    let wide: Vec<_> = [9, 8 * SIDE * SIDE].into_iter().chain(doubles).collect();
+    for limit in [None, Some(1 << 16), Some(1 << 20)] {
+        let open = |class, side, data: &[u32]| {
+            read_as("a", packed(class, [side; 2], data), &defaults().max_memory(limit)).unwrap()
+        };
+        let held = |input: &Input| (input.source().is_resident(), input.source().held_bytes());
+        let (narrow, wide) = (open(6, SIDE, &narrow), open(6, SIDE, &wide));
+        assert_eq!(held(&narrow), held(&wide));
+        assert!(limit != Some(1 << 16) || held(&narrow) == (false, 0));
+        for (rows, cols) in [(0..128, 0..128), (3..9, 70..128), (127..128, 5..6)] {
+            let part = |input: &Input| input.source().read(rows.clone(), cols.clone()).unwrap();
+            assert_eq!(spelled(&part(&narrow)), spelled(&part(&wide)));
+        }
+        let empty = open(5, 1, &[5, 0, 5, 8, 0, 0, 9, 0]);
+        let full = open(5, 1, &[4 << 16 | 5, 0, 5, 8, 0, 1, 1 << 16 | 2, 7 << 24]);
+        assert_eq!(held(&empty), held(&full));
+    }
+}

@@ -129,3 +129,38 @@ fn names_that_could_be_data_and_ids_that_are_data_are_noticed() {
         (",0,1\n0,5,6\n1,7,8", "5 6; 7 8 | 0,1 @ 0,1", ""),
     ]);
 }
+
+#[test]
+fn a_line_that_starts_with_a_per_cent_sign_is_data_only_among_per_cents() {
+    assert_refused(&[
+        ("1.5 2.5\n%5.5 6.5\n3.5 4.5", "line 2: this may be a comment"),
+        ("%3 2\n1 2\n3 4\n5 6", "line 1: this may be a comment"),
+        ("1 2\n%5 6\n%7 8\n3 4", "line 2: this may be a comment"),
+        ("1\n%5\n3", "line 2: this may be a comment"),
+    ]);
+    assert_read(&[("%25;1\n%50;2", "0.25 1.0; 0.5 2.0"), ("25%;1\n%50;2", "0.25 1.0; 0.5 2.0")]);
+}
+
+#[test]
+fn a_header_that_is_a_comment_is_noticed() {
+    assert_noticed(&[
+        ("# apples,pears\n1,2\n3,4", "1 2; 3 4", "line 1 was skipped, as it holds a comment, so"),
+        ("# run\n# apples pears\n1 2", "1 2", "line 2 was skipped"),
+        ("apples,pears\n1,2", "1 2 | apples,pears", ""),
+        ("\"# sold\",price\n1,2", "1 2 | # sold,price", ""),
+        ("# apples,pears\na,b\n1,2", "1 2 | a,b", ""),
+        ("# some fruit\n1,2", "1 2", ""),
+    ]);
+}
+
+#[test]
+fn a_first_column_of_amounts_or_times_is_noticed() {
+    assert_noticed(&[
+        ("quantile,a,b\n25%,1,2", "0.25 1.0 2.0 | quantile,a,b", "--row-names-a yes"),
+        ("a;b\n10 Ft;1\n20 Ft;2", "10 1; 20 2 | a,b", "--row-names-a yes"),
+        ("a;b\n$1;$2", "1 2 | a,b", ""),
+        ("name;b\n10 ft;1\n20 ft;2", "1; 2 | b @ 10 ft,20 ft", ""),
+        ("hours,b\n7:30,1\n8:15,2", "1; 2 | b @ 7:30,8:15", "taken for row names"),
+    ]);
+    assert_refused(&[("a;b\n10 ft;1\n20 ft;2", "numbers with units")]);
+}

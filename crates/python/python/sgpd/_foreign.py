@@ -110,18 +110,27 @@ class _Opener:
     def _common_labels(self, every: list[tuple[Any, ...]], axis: int) -> list[Any] | None:
         """The labels that all items have along `axis`, which counts from the end."""
         rows = [list(x[axis]) for x in every if len(x) >= -axis and x[axis] is not None]
-        for row in rows:
-            if row != rows[0] and set(row) == set(rows[0]):
-                parts, remedy = (
-                    ("rows", "join them with pandas.DataFrame(rows)")
-                    if len(every[0]) < 2
-                    else ("matrices", "put them in one order with .reindex_like")
-                )
-                raise ValueError(
-                    f"the {parts} of {self.name} have the same labels in different orders; "
-                    f"{remedy}, or pass their .values to ignore the labels"
-                )
-        return rows[0] if len(rows) == len(every) and all(x == rows[0] for x in rows) else None
+        keys = [[x.strip().casefold() if isinstance(x, str) else x for x in row] for row in rows]
+        are_rows = max(map(len, every)) < 2
+        # The matrices of a stack may each have their own names on the axis that is not summed.
+        must_agree = are_rows or axis != {"A": -2, "B": -1}.get(self.name)
+        has_names = any(isinstance(x, str | tuple) for row in rows for x in row)
+        odd = [(row, key) for row, key in zip(rows, keys, strict=True) if row != rows[0]]
+        if any(
+            set(row) == set(rows[0]) or (key != keys[0] and set(key) == set(keys[0]))
+            for row, key in odd
+        ):
+            fault = "have the same labels in different orders"
+        elif len(rows) == len(every) and all(key == keys[0] for key in keys):
+            return rows[0]
+        elif must_agree and has_names:
+            fault = "have different labels" if len(rows) == len(every) else "do not all have labels"
+        else:
+            return None
+        raise ValueError(
+            f"the {'rows' if are_rows else 'matrices'} of {self.name} {fault}; give all the same "
+            "labels in one order, as with .reindex_like, or pass their .values to ignore the labels"
+        )
 
     def _open_objects(self, entries: Any, depth: int) -> Any:
         if entries.dtype != object or all(map(_is_plain, set(map(type, entries.flat)))):
