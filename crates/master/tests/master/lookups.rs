@@ -33,7 +33,7 @@ async fn a_name_is_as_many_workers_as_its_fuller_family_has_addresses() {
     publish("service", &[addresses(&workers), vec!["[::1]:1".into()]].concat());
     let report = multiply(&connect(&["service"]).await, Options::default()).await;
     assert_eq!(sorted(report.used), sorted(addresses(&workers)));
-    publish("dual", &["[::1]:1", &workers[0].address]);
+    publish("dual", &["[::1]:1", workers[0].address.as_str()]);
     let report = multiply(&connect(&["dual"]).await, Options::default().colluding(0)).await;
     assert_eq!((report.workers, report.used), (1, vec!["dual:1".to_owned()]));
 }
@@ -114,7 +114,7 @@ async fn a_family_that_is_out_of_reach_does_not_hide_the_other() {
     let workers = Process::workers(3, &[]);
     let hosts = ["mixed-a", "mixed-b", "mixed-c"];
     for (host, worker) in hosts.iter().zip(&workers) {
-        publish(host, &[&worker.address, "[::1]:1", "[::1]:2"]);
+        publish(host, &[worker.address.as_str(), "[::1]:1", "[::1]:2"]);
     }
     assert_eq!(multiply(&connect(&hosts).await, Options::default()).await.used.len(), 3);
 }
