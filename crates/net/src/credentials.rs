@@ -192,7 +192,7 @@ fn check_dates(chain: &Chain) -> Result<(), String> {
     let now = SystemTime::now();
     if now > chain.leaf.not_after {
         Err(format!(
-            "the certificate expired on {}; renew it with `sgpd-master certs --renew`, \
+            "the certificate expired on {}; renew it with `sgpd-master certs --renew --out DIR`, \
              or with the authority that issued it",
             date(chain.leaf.not_after)
         ))

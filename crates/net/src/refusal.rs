@@ -9,7 +9,8 @@ use webpki::Error as Pki;
 use crate::{Role, printable};
 
 const SAME_AUTHORITY: &str = "give both sides folders from the same `sgpd-master certs` directory";
-const RENEW: &str = "renew it with `sgpd-master certs --renew` and copy the new files over the old";
+const RENEW: &str =
+    "renew it with `sgpd-master certs --renew --out DIR` and copy the new files over the old";
 
 /// How one side speaks of the two ends of a link.
 struct Voice {

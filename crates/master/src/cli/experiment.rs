@@ -233,7 +233,9 @@ impl Args {
         // A job may take half of the memory, and the inputs and the product lie beside it.
         let (bytes, room) = (4.0 * (m * k + k * n + m * n), available_memory() / 2);
         if m * k * n == 0.0 {
-            return Err(Failure::usage("an empty product takes no time; give --shape no 0"));
+            return Err(Failure::usage(
+                "an empty product takes no time; give --shape sizes above 0",
+            ));
         }
         if bytes > room as f64 {
             let (bytes, room) = (format_size(bytes as u64), format_size(room));

@@ -16,7 +16,9 @@ const LISTED: usize = 40;
 /// The index in `names` of the array that is wanted. A file's only array needs no name.
 fn choose(names: &[String], wanted: Option<&str>, noun: &str) -> Result<usize> {
     let cause = match wanted {
-        _ if names.is_empty() => return Err(Error::bad(format!("it holds no {noun}"))),
+        _ if names.is_empty() => {
+            return Err(Error::bad(format!("it holds no {noun}; check the step that wrote it")));
+        }
         None if names.len() == 1 => return Ok(0),
         None => format!("it holds {} {noun}s", names.len()),
         Some(wanted) => match names.iter().position(|name| name == wanted) {

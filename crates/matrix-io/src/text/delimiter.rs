@@ -25,7 +25,10 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
     if let Some(delimiter) = options.delimiter {
         return Ok(delimiter);
     } else if let Some(declared) = records.declared {
-        let unknown = format!("its sep= line names an unsupported delimiter; pass {flag}");
+        let unknown = format!(
+            "its sep= line names an unsupported delimiter; pass {flag} if the cells are separated \
+             by comma, semicolon, tab, space or pipe, or else save it with one of those"
+        );
         return declared.parse().map_err(|_| Error::bad(unknown));
     }
     let rows = sample(&records.rows);

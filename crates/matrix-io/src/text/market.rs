@@ -127,7 +127,7 @@ impl Banner {
         let mut words = words.split_whitespace();
         let unknown = |word: Option<&str>, expected: &str| {
             let found = word.map_or("nothing".into(), |word| quoted(word, 24));
-            Err(Error::bad(format!("the banner has {found} where it needs {expected}")))
+            Err(Error::bad(format!("the banner has {found} where it needs {expected}; correct it")))
         };
         match words.next() {
             Some("matrix") => {}
@@ -168,8 +168,12 @@ impl Banner {
         let (rows, cols, listed) = match (self.sparse, sizes.as_deref()) {
             (true, Some(&[rows, cols, count])) => (rows, cols, Some(count)),
             (false, Some(&[rows, cols])) => (rows, cols, None),
-            (true, _) => return Err(Error::bad("expected the size: rows, columns and entries")),
-            (false, _) => return Err(Error::bad("expected the size: rows and columns")),
+            (true, _) => {
+                return Err(Error::bad("expected the size: rows, columns and entries; correct it"));
+            }
+            (false, _) => {
+                return Err(Error::bad("expected the size: rows and columns; correct it"));
+            }
         };
         let stored = match self.symmetry {
             Symmetry::General => rows.saturating_mul(cols),

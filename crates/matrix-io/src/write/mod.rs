@@ -143,7 +143,8 @@ impl Sink for Output {
             Body::Npy(writer) => writer.begin(rows, cols, dims, dtype),
             Body::Text { format: Format::Table(_) | Format::Market, .. } if dims.len() > 2 => {
                 let dims = spell(dims);
-                let message = format!("text cannot hold a result of {dims}; write a .npy file");
+                let message =
+                    format!("text cannot hold a result of {dims}; write a .npy file with --output");
                 Err(io::Error::new(io::ErrorKind::InvalidInput, message))
             }
             Body::Text { assembly, is_row, format, .. } => {

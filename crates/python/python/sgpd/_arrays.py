@@ -170,7 +170,9 @@ def _from_objects(name: str, array: Array, modulus: int | None) -> Array:
         try:
             return array.astype(np.complex128 if is_complex else np.float64)
         except OverflowError:
-            raise ValueError(f"{name} holds floats, and an integer too large for one") from None
+            raise ValueError(
+                f"{name} holds floats, and an integer too large for one; rescale the matrix"
+            ) from None
     entries = [int(entry) for entry in array.flat]
     if modulus is not None:
         entries = [entry % modulus for entry in entries]

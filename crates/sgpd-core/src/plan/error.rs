@@ -10,14 +10,16 @@ pub enum PlanError {
     /// The cluster is too small.
     #[error(
         "too few workers: {colluding} colluding and {stragglers} straggling{} takes at least \
-         {needed} workers, and the cluster has {workers}; add workers, or {}",
+         {needed} workers, and the cluster has {workers}; add workers (--local counts embedded \
+         ones), or {}",
         split.map_or(String::new(), |split| format!(" with the split {split}")),
         if *cyclic_fits {
             "choose --code cyclic, which needs fewer but leaves the rest idle"
         } else if split.is_some() {
-            "choose a coarser split or fewer colluding or straggling workers"
+            "choose a coarser split with --split or --plan, or fewer colluding or straggling \
+             workers with --colluding or --stragglers"
         } else {
-            "allow for fewer colluding or straggling workers"
+            "allow for fewer colluding or straggling workers with --colluding or --stragglers"
         }
     )]
     #[non_exhaustive]
@@ -32,8 +34,9 @@ pub enum PlanError {
 
     /// Some code fits the cluster, but none has shares small enough. A smaller product would do.
     #[error(
-        "the smallest shares need {needed} bytes on a worker, which has {available}; give the \
-         workers more memory, or add workers so that the product can be split further"
+        "the smallest shares need {needed} bytes on a worker, which has {available}; raise the \
+         workers' --max-memory (--worker-memory when only planning), or add workers so that the \
+         product can be split further"
     )]
     #[non_exhaustive]
     WorkerMemory { needed: u64, available: u64 },

@@ -109,13 +109,13 @@ pub(super) fn agree(
     }
     if let Some(split) = split.filter(|&split| split != table.split()) {
         return Err(PlanError::Impossible(format!(
-            "the plan has the split {}, not {split}; leave out the split or the plan",
+            "the plan has the split {}, not {split}; leave out --split or --plan",
             table.split()
         )));
     }
     if family != Family::Auto && table.family() != Some(family) {
         return Err(PlanError::Impossible(format!(
-            "the plan's code is {}, not {family}; leave out the code or the plan",
+            "the plan's code is {}, not {family}; leave out --code or --plan",
             table.name()
         )));
     }
@@ -199,9 +199,10 @@ fn never(needs: Needs, split: Split) -> PlanError {
         });
         let Some((period, threshold)) = cyclic else {
             return PlanError::Impossible(format!(
-                "no cyclic code has the split {split} and {colluding} colluding; it takes a split \
-                 1,S,1 and at least 1 colluding, or T,1,D, from 2 to min(T,D) colluding and no \
-                 public side"
+                "no cyclic code that --code names has the split {split} and {colluding} \
+                 colluding; it takes a split 1,S,1 and at least 1 colluding, or T,1,D, from 2 to \
+                 min(T,D) colluding and no public side; leave out --code to let the planner \
+                 choose, which searches for a cyclic table where nothing else fits"
             ));
         };
         let mut moduli = Prime::ALL.into_iter().map(|prime| prime.modulus().get());
@@ -215,13 +216,13 @@ fn never(needs: Needs, split: Split) -> PlanError {
     PlanError::Impossible(format!(
         "the split {split} with {colluding} colluding and {stragglers} straggling is beyond the \
          limits of {MAX_WORKERS} workers and {MAX_THRESHOLD} answers ({MAX_SPARSE_THRESHOLD} for a \
-         sparse code); choose a coarser split, or fewer colluding or straggling workers"
+         sparse code); choose a coarser --split, or lower --colluding or --stragglers"
     ))
 }
 
 fn too_few_points(period: u64, threshold: usize, stragglers: usize) -> PlanError {
     PlanError::Impossible(format!(
         "this cyclic code has {period} shares and needs {threshold} answers, so it cannot spare \
-         {stragglers} on any cluster; allow for fewer stragglers, or choose another code"
+         {stragglers} on any cluster; lower --stragglers, or choose another --code or --plan"
     ))
 }
