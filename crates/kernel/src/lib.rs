@@ -22,6 +22,7 @@ mod control;
 mod expand;
 mod float;
 mod float_mode;
+mod heap;
 mod kept;
 mod kernel;
 mod linear;
@@ -53,6 +54,7 @@ pub use words::{OutOfMemory, Words};
 pub use {
     expand::{SEGMENT_WORDS, expand},
     float_mode::{FloatGuard, FloatMode, reset_float_mode, with_standard_floats},
+    heap::{keep_freed_buffers, prefer_huge_pages},
     kept::{Kept, KeptBuilder},
     shape::memory_needed_kept,
     smooth::{SMOOTH_FACTORS, SMOOTH_MODULI, smooth_factors},

@@ -7,7 +7,7 @@ use memmap2::MmapMut;
 
 /// Buffers of this many bytes or more are mapped.
 const MAP_FROM: usize = 1 << 20;
-const HUGE_PAGE: usize = 2 << 20;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 /// The words in a cache line.
 const LINE: usize = 8;
 

@@ -2,6 +2,8 @@
 
 use std::{fmt, io, ops::Range, sync::Arc};
 
+use sgpd_kernel::vectorized;
+
 use crate::{
     element::{Dtype, Element, Stored, Values, with_entries, with_type},
     pieces::zeros,
@@ -308,13 +310,17 @@ impl Matrix {
         let (rows, cols) = (self.rows(), self.cols());
         if self.cols.steps_by(1) {
             let entries = &entries[self.cols.offset(0)..];
-            for i in 0..rows {
-                let row = &entries[self.rows.offset(i)..][..cols];
-                for (to, &from) in out[i * stride..][..cols].iter_mut().zip(row) {
-                    *to = cast(from);
-                }
-            }
-            return;
+            return vectorized(
+                #[inline(always)]
+                move || {
+                    for i in 0..rows {
+                        let row = &entries[self.rows.offset(i)..][..cols];
+                        for (to, &from) in out[i * stride..][..cols].iter_mut().zip(row) {
+                            *to = cast(from);
+                        }
+                    }
+                },
+            );
         }
         // Eight columns at a time: their cache lines stay in L1 even at a power-of-two stride.
         for first in (0..cols).step_by(8) {

@@ -6,7 +6,6 @@
 //! about in step, and makes them again for one that lags.
 
 use std::{
-    collections::VecDeque,
     fmt,
     ops::Range,
     sync::{Arc, Mutex, OnceLock, PoisonError},
@@ -19,6 +18,7 @@ use crate::{
     codes::{CheckError, Code, Seeded, Side},
     field::Prime,
     numbers::Scaling,
+    stripes::Cache,
     window::{Entries, Window},
 };
 
@@ -35,12 +35,8 @@ pub struct Encoding {
     pub(crate) seeds: Vec<[u8; 32]>,
     seeded: Seeded,
     weights: Vec<OnceLock<Vec<u64>>>,
-    /// How many stripes are kept.
-    capacity: usize,
-    cache: Mutex<VecDeque<(usize, Stripe)>>,
+    cache: Mutex<Cache>,
 }
-
-type Stripe = Arc<OnceLock<Vec<u64>>>;
 
 impl Encoding {
     /// `origin` is the first row and column of `window` within the measured operand. Seeds are
@@ -60,12 +56,12 @@ impl Encoding {
     ) -> Result<Self, CheckError> {
         let window = Window { side, scaling, entries: Box::new(window), origin };
         let stripe = Self::stripe_bytes(&code, side, block_sizes(&code, side, window.sizes()));
+        let readers = code.workers().saturating_sub(code.masks(side));
         Ok(Self {
             seeded: Seeded::new(&code, prime, side)?,
             seeds: (0..code.masks(side)).map(|_| draw_key(rng)).collect(),
             weights: (0..code.workers()).map(|_| OnceLock::new()).collect(),
-            capacity: cache_bytes / stripe.max(1),
-            cache: Mutex::default(),
+            cache: Mutex::new(Cache::new(cache_bytes / stripe.max(1), readers)),
             code,
             prime,
             window,
@@ -155,9 +151,11 @@ impl Encoding {
 
     /// Lends one chunk of every block, in row-major order, and then of every seeded share.
     pub(crate) fn with_stripe(&self, index: usize, read: impl FnOnce(&[&[u64]])) {
-        let (range, (stripe, spare)) = (self.range(index), self.cached(index));
+        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        let (range, (stripe, spare)) = (self.range(index), cache().take(index));
         let words = stripe.get_or_init(|| self.stripe(range.clone(), spare));
         read(&words.chunks_exact(range.len()).collect::<Vec<_>>());
+        cache().give_back(stripe);
     }
 
     fn stripe(&self, range: Range<usize>, mut stripe: Vec<u64>) -> Vec<u64> {
@@ -182,18 +180,6 @@ impl Encoding {
             expand(seed, self.modulus(), range.start, out);
         }
         stripe
-    }
-
-    /// Keeps the stripes most recently used, so a frozen worker holds none. The buffer of one that
-    /// makes room comes back, since the system would have to clear the pages of a new one.
-    fn cached(&self, index: usize) -> (Stripe, Vec<u64>) {
-        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = cache.iter().rposition(|entry| entry.0 == index);
-        let stripe = found.and_then(|at| cache.remove(at)).unwrap_or_default().1;
-        let oldest = if cache.len() >= self.capacity { cache.pop_front() } else { None };
-        cache.push_back((index, stripe.clone()));
-        let spare = oldest.and_then(|(_, oldest)| Arc::into_inner(oldest)?.into_inner());
-        (stripe, spare.unwrap_or_default())
     }
 }
 

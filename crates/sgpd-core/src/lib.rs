@@ -12,6 +12,7 @@ pub mod field;
 pub mod numbers;
 pub mod plan;
 mod spread;
+mod stripes;
 mod tile;
 mod verify;
 mod window;

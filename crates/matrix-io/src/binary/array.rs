@@ -177,6 +177,7 @@ impl Array {
         if entries.is_empty() {
             return Ok(entries);
         }
+        sgpd_kernel::prefer_huge_pages(&mut entries);
         let size = size_of::<T>();
         let bytes = bytemuck::cast_slice_mut::<T, u8>(&mut entries);
         let (width, stride) = (within.len() * size, line_len * size);

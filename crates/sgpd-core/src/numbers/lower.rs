@@ -3,7 +3,7 @@
 use std::{fmt, ops::Range};
 
 use rayon::prelude::*;
-use sgpd_kernel::{Modulus, combine, vectorized};
+use sgpd_kernel::{Modulus, combine, prefer_huge_pages, vectorized};
 use sgpd_matrix::{Dtype, Element, Matrix, WideInt};
 
 use super::{
@@ -203,6 +203,7 @@ impl<'a> Garner<'a> {
         const RUN: usize = 1024;
         let [(top, rows), (left, cols)] = self.window.clone().map(|x| (x.start, x.len()));
         let mut entries = vec![T::default(); rows * cols];
+        prefer_huge_pages(&mut entries);
         let scratch = || (vec![[0i64; RUN]; 3], vec![[0u64; RUN]; 3]);
         let fill_row = |(digits, words): &mut (Vec<_>, Vec<_>), (row, out): (usize, &mut [T])| {
             let (mut col, mut most) = (0, 0);

@@ -45,6 +45,7 @@ impl From<io::Error> for Exit {
 
 fn main() -> ExitCode {
     sgpd_net::share_one_heap();
+    sgpd_kernel::keep_freed_buffers();
     let cli = Cli::parse();
     let admitted = sgpd_net::Ceiling::of_process().map_or(Ok(()), |ceiling| ceiling.admit(0));
     let result = match cli.command {
