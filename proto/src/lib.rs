@@ -27,6 +27,9 @@ pub mod store {
     /// A query of up to this many words is sent at once, and gets no `Admitted`.
     pub const EAGER_WORDS: usize = 32 * 1024;
 
+    /// How long a worker keeps a call open for its next task.
+    pub const IDLE_LIMIT: std::time::Duration = std::time::Duration::from_secs(10);
+
     /// The bytes in a seed.
     pub const SEED_BYTES: usize = 32;
 

@@ -15,6 +15,7 @@ from harness import (
     kernel_seconds,
     multiply,
     output,
+    peer,
     save_inputs,
     sized,
     timed,
@@ -28,13 +29,15 @@ SIZE = sized(2048, 128)
 
 def master(folder: Path) -> None:
     beside_release(folder, SIZE, rounds=5)
-    ours, numpy = beside_release(folder, 2 * SIZE, rounds=3)
+    ours, numpy, bare = beside_release(folder, 2 * SIZE, rounds=5)
     job = f"the master's CPU, {2 * SIZE}² float32, three workers"
     slower(job, ours, "NumPy's for the product", numpy, at_most(0.6))
+    job = "the same files, sockets and memory in a bare script, without arithmetic"
+    slower(job, bare, "NumPy's for the product", numpy, "")
 
 
-def beside_release(folder: Path, size: int, rounds: int) -> tuple[float, float]:
-    """Prints the rows of one size. Gives the master's CPU seconds, and NumPy's for the product."""
+def beside_release(folder: Path, size: int, rounds: int) -> tuple[float, float, float]:
+    """Prints the rows of one size. Gives the CPU seconds of the master, NumPy and bare I/O."""
     save_inputs(folder, size, size, size)
     a, b = np.load(folder / "a.npy"), np.load(folder / "b.npy")
     runs: dict[Path, list[Run]] = {}
@@ -46,11 +49,12 @@ def beside_release(folder: Path, size: int, rounds: int) -> tuple[float, float]:
 
     with workers(3) as new, workers(3, binaries=RELEASED) as old:
         clusters = {BIN: new, RELEASED: old}
-        ours, released, numpy = best_of(
+        ours, released, numpy, bare = best_of(
             rounds,
             partial(cpu, BIN),
             partial(cpu, RELEASED),
             lambda: timed(lambda: a @ b, lambda c: check_rows(c, a, b), time.process_time),
+            partial(peer, "bare", folder),
         )
     job = f"the master's CPU, {size}² Gaussian float32, three workers"
     slower(job, ours, "the last release", released, at_most(1.05))
@@ -66,7 +70,7 @@ def beside_release(folder: Path, size: int, rounds: int) -> tuple[float, float]:
     row("the same: words sent", sent, f"the last release: {before:g}n²", now / before, "4n²")
     quickest = min(runs[BIN], key=lambda run: run.seconds)
     estimate_row((size, size, size), quickest.report, quickest.seconds)
-    return ours, numpy
+    return ours, numpy, bare
 
 
 def stages(_: Path) -> None:

@@ -122,6 +122,49 @@ def tenseal(folder: str) -> float:
     return seconds
 
 
+def bare(folder: str) -> float:
+    """The CPU seconds of a master's input and output on three workers, without any arithmetic.
+
+    It reads both files, sends 4n² words, receives 3n² into one product, and writes the result.
+    """
+    import os
+    import socket
+
+    import numpy as np
+
+    def move(link: socket.socket, words: Any, times: int, is_sending: bool) -> None:
+        view = words.data.cast("B")
+        for at in list(range(0, len(view), 1 << 18)) * times:
+            chunk = view[at : at + (1 << 18)]
+            if is_sending:
+                # A share's chunk has just been made, so it comes from the cache.
+                link.sendall(view[: len(chunk)])
+            elif link.recv_into(chunk, flags=socket.MSG_WAITALL) != len(chunk):
+                raise RuntimeError("the other end has left")
+
+    entries = np.load(f"{folder}/a.npy", mmap_mode="r").size
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = socket.create_connection(server.getsockname())
+        far = server.accept()[0]
+    if not (workers := os.fork()):
+        link.close()
+        words = np.ones(entries, np.uint64)
+        move(far, words, 4, is_sending=False)
+        move(far, words, 3, is_sending=True)
+        os._exit(0)
+    far.close()
+    start = time.process_time()
+    a, _ = (np.load(f"{folder}/{name}.npy") for name in "ab")
+    product = np.empty(entries, np.uint64)
+    move(link, product, 4, is_sending=True)
+    move(link, product, 3, is_sending=False)
+    np.save(f"{folder}/bare.npy", a)
+    seconds = time.process_time() - start
+    assert os.waitpid(workers, 0)[1] == 0
+    assert product.all()
+    return seconds
+
+
 def pandas(path: str) -> float:
     import pandas as pd
 
@@ -129,5 +172,5 @@ def pandas(path: str) -> float:
 
 
 if __name__ == "__main__":
-    peers = {peer.__name__: peer for peer in (blas, flint, spu, dask, mpyc, tenseal, pandas)}
+    peers = {peer.__name__: peer for peer in (blas, flint, spu, dask, mpyc, tenseal, bare, pandas)}
     print(peers[sys.argv[1]](sys.argv[2]))

@@ -42,7 +42,9 @@ pub fn expand(seed: &[u8; 32], modulus: Modulus, first_word: usize, out: &mut [u
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
 fn fill_masked(rng: &mut ChaCha12Rng, seed: &[u8; 32], bits: u64, out: &mut [u64]) {
     #[cfg(target_arch = "x86_64")]
-    if let (Some(simd), (batches, [])) = (crate::simd::Avx2::detect(), out.as_chunks_mut()) {
+    if let (Some(simd), (batches, [])) = (crate::simd::Avx512::detect(), out.as_chunks_mut()) {
+        return simd.chacha12(seed, rng.get_stream(), bits, batches);
+    } else if let (Some(simd), (batches, [])) = (crate::simd::Avx2::detect(), out.as_chunks_mut()) {
         return simd.chacha12(seed, rng.get_stream(), bits, batches);
     }
     rng.fill_bytes(bytemuck::cast_slice_mut(out));
@@ -97,12 +99,15 @@ mod tests {
         }
     }
 
-    /// Short segments come from the library's cipher, and whole ones may come from ours.
+    /// Short segments come from the library's cipher, and whole batches may come from ours, in
+    /// either width.
     #[test]
     fn every_part_agrees_with_the_whole() {
         for modulus in [5, (1 << 50) + 1, 2251574567582671] {
             let whole = words(modulus, 0, 40 * SEGMENT_WORDS);
-            for (segment, len) in [(0, 0), (0, 1), (1, 511), (2, 513), (3, 37), (5, 17_000)] {
+            for (segment, len) in
+                [(0, 0), (0, 1), (1, 511), (2, 513), (3, 37), (4, 448), (5, 17_000)]
+            {
                 assert!(words(modulus, segment, len) == whole[segment * SEGMENT_WORDS..][..len]);
             }
         }

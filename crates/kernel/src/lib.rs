@@ -19,6 +19,7 @@ mod blocked;
 #[cfg(test)]
 mod conformance;
 mod control;
+mod dots;
 mod expand;
 mod float;
 mod float_mode;
@@ -35,6 +36,7 @@ mod shape;
 mod simd;
 mod skinny;
 mod smooth;
+mod spares;
 mod strassen;
 mod team;
 mod tile;
@@ -52,10 +54,12 @@ pub use words::{OutOfMemory, Words};
 // Unstable: these serve sgpd's own crates, and may change in any release.
 #[doc(hidden)]
 pub use {
+    dots::dots,
     expand::{SEGMENT_WORDS, expand},
     float_mode::{FloatGuard, FloatMode, reset_float_mode, with_standard_floats},
     heap::{keep_freed_buffers, prefer_huge_pages},
     kept::{Kept, KeptBuilder},
     shape::memory_needed_kept,
     smooth::{SMOOTH_FACTORS, SMOOTH_MODULI, smooth_factors},
+    spares::keep_spare_buffers,
 };

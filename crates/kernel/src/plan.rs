@@ -150,7 +150,7 @@ impl Plan {
         {
             return planes.multiply(team, parts, a, b, c);
         }
-        let mut scratch = Scratch::new(self.scratch_len(shape, team.threads))?;
+        let mut scratch = Scratch::stale(self.scratch_len(shape, team.threads))?;
         let driver =
             Driver { engine: &*self.engine, modulus: self.modulus, team, block: self.block };
         Strassen { driver, cutoff: self.cutoff }.multiply(a, b, c, scratch.aligned())

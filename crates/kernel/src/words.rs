@@ -5,6 +5,8 @@ use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
+use crate::spares::spares;
+
 /// Buffers of this many bytes or more are mapped.
 const MAP_FROM: usize = 1 << 20;
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
@@ -24,6 +26,8 @@ pub struct Words(Storage);
 enum Storage {
     Heap(Vec<u64>),
     Mapped(MmapMut, Range<usize>),
+    /// The same, but it may become a spare once it is freed.
+    Lent(MmapMut, Range<usize>),
 }
 
 impl Default for Storage {
@@ -42,15 +46,52 @@ impl Words {
             words.resize(len, 0);
             return Ok(Self(Storage::Heap(words)));
         }
+        let leaving = spares().take_all();
+        drop(leaving);
         // The slack that aligns the start is never touched.
         let mapped = bytes.checked_add(HUGE_PAGE).ok_or(OutOfMemory)?;
         let map = MmapMut::map_anon(mapped).map_err(|_| OutOfMemory)?;
-        let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+        let start = start_of(&map);
         // Advice on the buffer alone keeps a huge page from reaching into the slack. Without huge
         // pages the call fails, and the buffer is as good.
         #[cfg(target_os = "linux")]
         let _ = map.advise_range(memmap2::Advice::HugePage, start, bytes);
         Ok(Self(Storage::Mapped(map, start..start + bytes)))
+    }
+
+    /// A buffer of `len` words that may be those of an earlier job, for a caller that overwrites
+    /// them all. Unstable: it serves sgpd's own crates.
+    #[doc(hidden)]
+    pub fn stale(len: usize) -> Result<Self, OutOfMemory> {
+        let bytes = len.saturating_mul(size_of::<u64>());
+        let spare = (bytes >= MAP_FROM).then(|| spares().take(bytes.saturating_add(HUGE_PAGE)));
+        let mut words = Self(match spare.flatten() {
+            Some(map) => {
+                let start = start_of(&map);
+                Storage::Lent(map, start..start + bytes)
+            }
+            None => match std::mem::take(&mut Self::zeroed(len)?.0) {
+                Storage::Mapped(map, range) => Storage::Lent(map, range),
+                heap => heap,
+            },
+        });
+        if cfg!(test) {
+            words.fill(0x9e37_79b9_7f4a_7c15);
+        }
+        Ok(words)
+    }
+}
+
+fn start_of(map: &MmapMut) -> usize {
+    map.as_ptr().addr().wrapping_neg() % HUGE_PAGE
+}
+
+impl Drop for Words {
+    fn drop(&mut self) {
+        if let Storage::Lent(map, _) = std::mem::take(&mut self.0) {
+            let refused = spares().keep(map);
+            drop(refused);
+        }
     }
 }
 
@@ -61,7 +102,9 @@ impl Deref for Words {
     fn deref(&self) -> &[u64] {
         match &self.0 {
             Storage::Heap(words) => words,
-            Storage::Mapped(map, range) => bytemuck::cast_slice(&map[range.clone()]),
+            Storage::Mapped(map, range) | Storage::Lent(map, range) => {
+                bytemuck::cast_slice(&map[range.clone()])
+            }
         }
     }
 }
@@ -71,7 +114,9 @@ impl DerefMut for Words {
     fn deref_mut(&mut self) -> &mut [u64] {
         match &mut self.0 {
             Storage::Heap(words) => words,
-            Storage::Mapped(map, range) => bytemuck::cast_slice_mut(&mut map[range.clone()]),
+            Storage::Mapped(map, range) | Storage::Lent(map, range) => {
+                bytemuck::cast_slice_mut(&mut map[range.clone()])
+            }
         }
     }
 }
@@ -106,6 +151,11 @@ impl Scratch {
 
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Words::zeroed(len).map(Self)
+    }
+
+    /// See [`Words::stale`].
+    pub fn stale(len: usize) -> Result<Self, OutOfMemory> {
+        Words::stale(len).map(Self)
     }
 
     fn start(&self) -> usize {

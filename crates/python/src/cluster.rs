@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
 
-use pyo3::prelude::*;
+use pyo3::{intern, prelude::*};
 use pyo3_bytes::PyBytes;
 use serde_json::{Value, json};
 use sgpd_master::{Delay, WorkerStatus};
@@ -10,8 +10,8 @@ use sgpd_master::{Delay, WorkerStatus};
 use crate::{
     error::{bug, from_master, to_python},
     handle::Handle,
-    operand::Operand,
-    options::{duration, parse, read_options, read_store_options},
+    operand::{Copied, Operand},
+    options::{ReadOptions, duration, parse, read_store_options},
     process::{Process, Resource, receive},
     sink::{Event, Relay},
     sweeper::{Attempt, Sweeper},
@@ -68,12 +68,12 @@ impl Cluster {
         &self,
         a: &Bound<'py, PyAny>,
         b: &Bound<'py, PyAny>,
-        options: &Bound<'py, PyAny>,
+        options: &ReadOptions,
         product: &Bound<'py, PyAny>,
         with_report: bool,
     ) -> PyResult<(Vec<String>, Option<Bound<'py, PyAny>>)> {
         let (py, process, cluster) = (product.py(), self.0.process, self.0.get()?);
-        let options = read_options(options)?;
+        let options = options.0.clone();
         let _running = self.1.query();
         let (a, b) = (operand(a, process)?, operand(b, process)?);
         let (sender, mut events) = mpsc::channel();
@@ -94,10 +94,11 @@ impl Cluster {
             };
             match event {
                 Event::Begin { shape, dims, dtype } => {
-                    product.call_method1("begin", (shape, dims, dtype.to_string()))?;
+                    product.call_method1(intern!(py, "begin"), (shape, dims, dtype.to_string()))?;
                 }
                 Event::Piece { at, shape, wide, data } => {
-                    product.call_method1("write", (at, shape, wide, PyBytes::new(data)))?;
+                    let piece = (at, shape, wide, PyBytes::new(data));
+                    product.call_method1(intern!(py, "write"), piece)?;
                 }
                 Event::End(outcome) => {
                     let report = outcome.map_err(|error| from_master(py, error))?;
@@ -181,9 +182,12 @@ impl Cluster {
 }
 
 fn operand(value: &Bound<'_, PyAny>, process: &'static Process) -> PyResult<sgpd_master::Operand> {
-    match value.cast::<Handle>() {
-        Ok(handle) => Ok((&handle.get().0).into()),
-        Err(_) => Ok(value.extract::<Operand>()?.into_source(process)?.into()),
+    if let Ok(handle) = value.cast::<Handle>() {
+        Ok((&handle.get().0).into())
+    } else if let Ok(copied) = value.cast::<Copied>() {
+        Ok(copied.get().0.clone().into())
+    } else {
+        Ok(value.extract::<Operand>()?.into_source(process)?.into())
     }
 }
 

@@ -1,6 +1,6 @@
 //! `sgpd._native`: the bridge from the Python layer in `python/sgpd` to the master and the worker.
 //!
-//! The Python layer checks types and converts units. Matrices cross as buffers, without a copy,
+//! The Python layer checks types and converts units. Matrices cross as buffers,
 //! and reports and plans as JSON. All work runs on other threads, where a panic is caught.
 
 mod cluster;
@@ -26,6 +26,8 @@ mod _native {
     use crate::{
         cluster::Cluster,
         handle::Handle,
+        operand::Copied,
+        options::ReadOptions,
         plan::{least_workers, load_plan, make_plan, save_plan},
         process::prepare_exit,
         worker::Worker,

@@ -1,15 +1,18 @@
-//! A NumPy array as a [`Source`], without a copy.
+//! A NumPy array as a [`Source`], without a copy unless it is a small query.
 
 use std::{io, ops::Range, sync::Arc};
 
 use bytemuck::Pod;
-use pyo3::prelude::*;
+use pyo3::{buffer::PyBuffer, prelude::*};
 use pyo3_bytes::PyBytes;
 use sgpd_matrix::{
     Complex, Dtype, Element, Labelled, Matrix, Order, Source, Sparse, WideInt, bf16, f16,
 };
 
-use crate::{error::invalid, process::Process};
+use crate::{
+    error::{bug, invalid},
+    process::Process,
+};
 
 /// Mirrors `sgpd._arrays.Operand`.
 #[derive(FromPyObject)]
@@ -90,6 +93,29 @@ impl Operand {
         }
         let matrix = Matrix::from_buffer::<T>(rows, cols, order, loan).map_err(invalid)?;
         Ok(if vector { matrix.into_vector() } else { matrix })
+    }
+}
+
+/// A copy of a small vector or matrix of floats, which costs less than lending it does.
+#[pyclass(frozen, module = "sgpd._native")]
+pub struct Copied(pub Arc<dyn Source>);
+
+#[pymethods]
+impl Copied {
+    #[new]
+    fn new(array: &Bound<'_, PyAny>, is_single: bool, held: u64) -> PyResult<Self> {
+        let matrix = if is_single { copy::<f32>(array) } else { copy::<f64>(array) }?;
+        Ok(Self(Arc::new(Array { held, matrix })))
+    }
+}
+
+fn copy<T: Element + pyo3::buffer::Element>(array: &Bound<'_, PyAny>) -> PyResult<Matrix> {
+    let buffer = PyBuffer::<T>::get(array)?;
+    let entries = buffer.to_vec(array.py())?;
+    match *buffer.shape() {
+        [rows] => Matrix::new(rows, 1, entries).map(Matrix::into_vector).map_err(invalid),
+        [rows, cols] => Matrix::new(rows, cols, entries).map_err(invalid),
+        _ => Err(bug()),
     }
 }
 

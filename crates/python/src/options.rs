@@ -43,6 +43,18 @@ impl Coding {
     }
 }
 
+/// Options that have been read, for the many queries that share them.
+#[pyclass(frozen, module = "sgpd._native")]
+pub struct ReadOptions(pub Options);
+
+#[pymethods]
+impl ReadOptions {
+    #[new]
+    fn new(options: &Bound<'_, PyAny>) -> PyResult<Self> {
+        read_options(options).map(Self)
+    }
+}
+
 pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
     let coding = Coding::read(options)?;
     Ok(Options::default()

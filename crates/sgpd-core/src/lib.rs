@@ -25,5 +25,5 @@ pub use window::Entries;
 #[doc(hidden)]
 pub use {
     encode::Encoding,
-    verify::{Check, SavedWitness, Witness},
+    verify::{Check, RunningSum, SavedWitness, Witness},
 };

@@ -5,6 +5,8 @@ use std::{io, time::Duration};
 use sgpd_kernel::OutOfMemory;
 use tonic::{Code, Status};
 
+pub(crate) const SHUTTING_DOWN: &str = "it is shutting down, and takes no new jobs";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
     Done,

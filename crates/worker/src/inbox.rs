@@ -45,9 +45,11 @@ impl Inbox {
 
 fn widen(part: multiply_request::Part) -> Part {
     match part {
-        multiply_request::Part::Header(header) => {
-            Part::Order(Order { header: Some(header), task: Task::Product.into() })
-        }
+        multiply_request::Part::Header(header) => Part::Order(Order {
+            header: Some(header),
+            task: Task::Product.into(),
+            keep_open: false,
+        }),
         multiply_request::Part::A(chunk) => Part::A(chunk),
         multiply_request::Part::B(chunk) => Part::B(chunk),
     }

@@ -6,18 +6,17 @@ use sgpd_kernel::Words;
 use sgpd_net::printable;
 use sgpd_proto::{
     Admitted, Header,
-    store::EAGER_WORDS,
-    store::{Holding, Task, request, response::Part},
+    store::{EAGER_WORDS, Holding, IDLE_LIMIT, Task, request, response::Part},
 };
 use tokio::time::{Instant, sleep};
 use tonic::{Code, Status};
-use tracing::{Span, debug, info, warn};
+use tracing::{Instrument, Span, debug, error_span, field::Empty, info, warn};
 
 use crate::{
     admission::{Admission, Share, admit},
     call::Call,
     draft::Draft,
-    failure::{Failure, Outcome},
+    failure::{Failure, Outcome, SHUTTING_DOWN},
     inbox::Inbox,
     metrics::Raised,
     operands::Operands,
@@ -27,32 +26,41 @@ use crate::{
     upload::{Piece, Upload},
 };
 
-/// Serves one call. The current span takes the job's id.
-pub(crate) async fn run(call: Call, inbox: Inbox) {
-    let started = Instant::now();
-    let mut job = Job { call: &call, inbox };
-    let result = tokio::select! {
-        biased;
-        result = job.serve() => result,
-        () = call.outbox.closed() => Err(Failure::cancelled()),
-    };
-    let seconds = started.elapsed().as_micros() as f64 / 1e6;
-    let ending = result.as_ref().map_or_else(|failure| failure.outcome, |_| Outcome::Done);
-    let outcome = ending.name();
-    match &result {
-        Ok(deed) => info!(outcome, seconds, "{deed}"),
-        Err(failure) if matches!(ending, Outcome::Cancelled | Outcome::Dropped) => {
-            info!(outcome, seconds, "{}", failure.sentence);
+/// Serves one call: a task, and then the next for as long as the caller keeps it open.
+pub(crate) async fn run(call: Call, mut inbox: Inbox) {
+    let mut first = None;
+    let result = loop {
+        let mut job = Job { call: &call, inbox: &mut inbox, keep_open: false };
+        // At the highest level, so that the id is on every line that is logged at all.
+        let result = job.run(first).instrument(error_span!("job", job_id = Empty)).await;
+        if result.is_err() || !job.keep_open {
+            break result;
         }
-        Err(failure) => warn!(outcome, seconds, "{}", failure.sentence),
+        match idle(&call, &mut inbox).await {
+            Ok(Some(part)) => first = Some(part),
+            ending => break ending.map(drop),
+        }
+    };
+    call.outbox.finish(result.map_err(Status::from));
+}
+
+/// Waits for the next task's first message. No end here counts as a job's.
+async fn idle(call: &Call, inbox: &mut Inbox) -> Result<Option<request::Part>, Failure> {
+    let closed = |why| Failure::new(Outcome::Cancelled, Code::Unavailable, why);
+    call.is_query.store(false, Relaxed);
+    tokio::select! {
+        biased;
+        () = call.shared.draining.cancelled() => Err(closed(SHUTTING_DOWN)),
+        first = inbox.next() => first,
+        () = sleep(IDLE_LIMIT) => Err(closed("it closed a call that had been idle; call again")),
     }
-    call.shared.metrics.jobs(ending).inc();
-    call.outbox.finish(result.map(drop).map_err(Status::from));
 }
 
 struct Job<'a> {
     call: &'a Call,
-    inbox: Inbox,
+    inbox: &'a mut Inbox,
+    /// Whether the call goes on after this task.
+    keep_open: bool,
 }
 
 /// The answer. Its memory stays reserved for as long as any chunk of it is alive.
@@ -68,10 +76,31 @@ impl AsRef<[u8]> for Product {
 }
 
 impl Job<'_> {
+    /// Serves the task and accounts for it. The current span takes the job's id.
+    async fn run(&mut self, first: Option<request::Part>) -> Result<(), Failure> {
+        let (call, started) = (self.call, Instant::now());
+        let result = tokio::select! {
+            biased;
+            result = self.serve(first) => result,
+            () = call.outbox.closed() => Err(Failure::cancelled()),
+        };
+        let seconds = started.elapsed().as_micros() as f64 / 1e6;
+        let ending = result.as_ref().map_or_else(|failure| failure.outcome, |_| Outcome::Done);
+        let outcome = ending.name();
+        match &result {
+            Ok(deed) => info!(outcome, seconds, "{deed}"),
+            Err(failure) if matches!(ending, Outcome::Cancelled | Outcome::Dropped) => {
+                info!(outcome, seconds, "{}", failure.sentence);
+            }
+            Err(failure) => warn!(outcome, seconds, "{}", failure.sentence),
+        }
+        call.shared.metrics.jobs(ending).inc();
+        result.map(drop)
+    }
+
     /// Returns what it did, for the log.
-    async fn serve(&mut self) -> Result<&'static str, Failure> {
-        self.call.send(Part::Hello(self.call.shared.hello())).await?;
-        let (task, header) = self.opening().await?;
+    async fn serve(&mut self, first: Option<request::Part>) -> Result<&'static str, Failure> {
+        let (task, header) = self.opening(first).await?;
         let order = || Order::check(task, &header);
         match task {
             Task::Product => self.multiply(order()?, None).await.map(|()| "sent the product"),
@@ -89,15 +118,25 @@ impl Job<'_> {
         }
     }
 
-    async fn opening(&mut self) -> Result<(Task, Header), Failure> {
+    async fn opening(
+        &mut self,
+        mut first: Option<request::Part>,
+    ) -> Result<(Task, Header), Failure> {
         let opening = self.inbox.opening();
-        let first = self.call.receive(self.inbox.next()).await?;
+        if first.is_none() {
+            self.call.send(Part::Hello(self.call.shared.hello())).await?;
+            first = self.call.receive(self.inbox.next()).await?;
+        }
         let first = first
             .ok_or_else(|| Failure::cut_short(format!("the stream ended before the {opening}")))?;
         let request::Part::Order(order) = first else {
             return Err(Failure::invalid(format!("the first message must be the {opening}")));
         };
         let task = order.task();
+        if order.keep_open && task != Task::Query {
+            return Err(Failure::invalid("only a QUERY keeps its call open; clear `keep_open`"));
+        }
+        self.keep_open = order.keep_open;
         let header = order.header.ok_or_else(|| Failure::invalid("the order has no header"))?;
         Span::current().record("job_id", printable(&header.job_id));
         debug!(?task, header.rows, header.inner, header.cols, header.modulus, "received a header");
@@ -195,7 +234,10 @@ impl Job<'_> {
 
     /// The next piece, or `None` once all have come. Empty chunks do not put off the stall timeout.
     async fn piece(&mut self, upload: &mut Upload) -> Result<Option<Piece>, Failure> {
-        let Self { call, inbox } = self;
+        let Self { call, inbox, keep_open } = self;
+        if *keep_open && upload.is_complete() {
+            return Ok(None);
+        }
         let step = async {
             while let Some(part) = inbox.next().await? {
                 let piece = upload.accept(part)?;

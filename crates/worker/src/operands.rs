@@ -29,7 +29,8 @@ impl Operands {
     pub fn new(order: Order) -> Result<Self, Failure> {
         let shape = order.shape;
         let b = if order.task == Task::Query { 0 } else { shape.inner * shape.cols };
-        let words = [Words::zeroed(shape.rows * shape.inner)?, Words::zeroed(b)?];
+        // No job computes before its upload is complete.
+        let words = [Words::stale(shape.rows * shape.inner)?, Words::stale(b)?];
         Ok(Self { order, words, seeds: [None; 2] })
     }
 
@@ -54,11 +55,12 @@ impl Operands {
         self.expand(shared, pace)?;
         self.dump(shared)?;
         let (Order { modulus, shape, .. }, [a, b]) = (self.order, &self.words);
-        let mut c = Words::zeroed(shape.rows * shape.cols)?;
+        let len = shape.rows * shape.cols;
         // With one size zero, the others can be vast at no cost in memory. Nothing may loop over them.
-        if a.is_empty() || c.is_empty() {
-            return Ok(c);
+        if a.is_empty() || len == 0 {
+            return Ok(Words::zeroed(len)?);
         }
+        let mut c = Words::stale(len)?;
         let (kernel, pool) = (shared.settings.kernel, shared.pool()?);
         let started = Instant::now();
         match kept {

@@ -8,10 +8,10 @@ use sgpd_proto::{
     worker_server,
 };
 use tonic::{Request, Response, Status, Streaming};
-use tracing::{Instrument, error_span, field::Empty};
 
 use crate::{
     call::Call,
+    failure::SHUTTING_DOWN,
     inbox::Inbox,
     job,
     link::Link,
@@ -32,12 +32,11 @@ impl Service {
         // Counted before the check, so that a drain either waits for this call or refuses it.
         let (outbox, replies) = outbox(self.0.calls.subscribe(), reply);
         if self.0.draining.is_cancelled() {
-            return Err(Status::unavailable("it is shutting down, and takes no new jobs"));
+            return Err(Status::unavailable(SHUTTING_DOWN));
         }
         let link = request.extensions().get::<Arc<Link>>().cloned().unwrap_or_default();
         let job = job::run(Call::new(self.0.clone(), outbox, link), inbox(request.into_inner()));
-        // At the highest level, so that the id is on every line that is logged at all.
-        self.0.tasks.spawn(job.instrument(error_span!("job", job_id = Empty)));
+        self.0.tasks.spawn(job);
         Ok(Response::new(replies))
     }
 }

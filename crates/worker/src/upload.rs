@@ -102,6 +102,10 @@ impl Upload {
         Err(Failure::invalid(refusal))
     }
 
+    pub fn is_complete(&self) -> bool {
+        self.a.is_full() && self.b.is_full()
+    }
+
     pub fn finish(&self) -> Result<(), Failure> {
         match [&self.a, &self.b].into_iter().find(|matrix| !matrix.is_full()) {
             Some(short) => {

@@ -1,7 +1,10 @@
 //! The vector functions.
 
 use super::*;
+use crate::dots::vector_dots;
+use crate::float::Reducer;
 use crate::linear::{vector_dot, vector_sum_rows};
+use crate::multiplier::{Fma, Ifma};
 use crate::simd::{Array, Simd};
 use crate::view::Mode;
 
@@ -67,6 +70,41 @@ fn linear_combinations_and_inner_products() {
     #[cfg(target_arch = "x86_64")]
     if let Some(simd) = simd::Avx2::detect() {
         check_linear_with(simd);
+    }
+}
+
+#[test]
+fn several_inner_products_at_once() {
+    let mut rng = StdRng::seed_from_u64(2);
+    for modulus in moduli() {
+        for len in [0, 1, 127, 128, 135, 2048, 5003] {
+            let [random, b, c, d] = [(); 4].map(|()| residues(&mut rng, modulus, len));
+            let (top, reducer) = (vec![modulus.get() - 1; len], Reducer::new(modulus));
+            let others = [&b[..], &c, &d, &top];
+            for a in [&random, &top] {
+                let term = |sum, (&x, &y)| modulus.add(sum, modulus.mul(x, y));
+                let expected = others.map(|other| a.iter().zip(other).fold(0, term));
+                let mut found = vec![
+                    dots(modulus, a, others),
+                    vector_dots(Fma(Array::<2>, reducer), modulus, a, others),
+                    vector_dots(Ifma(Array::<8>, reducer), modulus, a, others),
+                ];
+                #[cfg(target_arch = "x86_64")]
+                found.extend(
+                    [
+                        simd::Avx2::detect()
+                            .map(|s| vector_dots(Fma(s, reducer), modulus, a, others)),
+                        simd::Avx512::detect()
+                            .map(|s| vector_dots(Fma(s, reducer), modulus, a, others)),
+                    ]
+                    .into_iter()
+                    .flatten(),
+                );
+                assert_eq!(dots(modulus, a, [&b]), expected[..1]);
+                found.retain(|sums| *sums != expected);
+                assert!(found.is_empty(), "{modulus:?}, {len}");
+            }
+        }
     }
 }
 

@@ -113,7 +113,7 @@ impl Packed for KeptPlanes {
     }
 
     fn multiply(&self, team: Team, a: View, mut c: ViewMut) -> Result<(), Error> {
-        let mut scratch = Scratch::new(scratch_len(Shape::new(a.rows, a.cols, c.cols)))?;
+        let mut scratch = Scratch::stale(scratch_len(Shape::new(a.rows, a.cols, c.cols)))?;
         let scratch = bytemuck::cast_slice_mut(scratch.aligned());
         ranges(a.rows, a.rows.div_ceil(a.rows.div_ceil(ROWS))).try_for_each(|rows| {
             let work = work(rows.len(), 4 * self.leaf.lengths(0)[1]);

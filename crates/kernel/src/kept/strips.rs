@@ -101,7 +101,7 @@ impl Packed for KeptStrips {
     }
 
     fn multiply(&self, team: Team, a: View, mut c: ViewMut) -> Result<(), Error> {
-        let mut scratch = Scratch::new(scratch_len(Shape::new(a.rows, a.cols, c.cols)))?;
+        let mut scratch = Scratch::stale(scratch_len(Shape::new(a.rows, a.cols, c.cols)))?;
         ranges(a.rows, ROWS).try_for_each(|rows| {
             let work = (a.cols * c.cols).saturating_mul(rows.len() + WORD);
             let (a, c) = (a.part(rows.clone(), 0..a.cols), c.part(rows, 0..c.cols));

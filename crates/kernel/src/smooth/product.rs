@@ -99,7 +99,7 @@ impl Planes {
         b: View,
         mut c: ViewMut,
     ) -> Result<(), Error> {
-        let mut scratch = Scratch::new(scratch_len)?;
+        let mut scratch = Scratch::stale(scratch_len)?;
         let mut scratch = bytemuck::cast_slice_mut(scratch.aligned());
         let [[x], [y], [z]] = schedule.lengths().map(|len| cut(&mut scratch, len));
         let work = schedule.leaf.work(schedule.levels).saturating_mul(4);

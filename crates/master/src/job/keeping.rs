@@ -70,7 +70,8 @@ pub(super) async fn send(
     let (mut calls, mut awaited) = (JoinSet::new(), Vec::new());
     for (point, keeper) in keepers.iter().enumerate().filter(|(_, keeper)| keeper.sound) {
         let (worker, identity) = (keeper.worker, keeper.holder.identity.clone());
-        let cargo = Cargo { name: Some(names[point]), encodings: vec![encoding.clone()], point };
+        let cargo =
+            Cargo { name: Some(names[point]), encodings: vec![encoding.clone()], point, sum: None };
         let dialer = dialer(crew, worker, order.clone());
         let (pool, meter) = (crew.site.pool.clone(), crew.meter.clone());
         let send = async move {

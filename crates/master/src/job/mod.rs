@@ -22,6 +22,7 @@ mod rounds;
 mod shares;
 mod site;
 mod store;
+mod tasks;
 mod tiles;
 mod tiling;
 mod writer;

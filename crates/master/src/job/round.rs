@@ -1,6 +1,7 @@
 //! Carries out the decisions about one round: it calls workers, sends shares and has answers judged.
 //!
-//! Calls and arithmetic run as tasks, each of which ends with one [`Reply`]. They share no state.
+//! Calls and arithmetic run as tasks, each of which ends with one [`Reply`]. They share no state
+//! but a running sum of the answers, where the round has one.
 
 use std::{
     sync::Arc,
@@ -11,12 +12,13 @@ use std::{
 use sgpd_core::{Check, Product};
 use sgpd_kernel::Words;
 use sgpd_net::{format_size, printable};
-use tokio::{task::JoinSet, time::Instant};
+use tokio::time::Instant;
 
 use super::{
     account::{Event, Phase},
     crew::Crew,
     shares::{Assignment, Judgement, Shares, Verdict},
+    tasks::Tasks,
 };
 use crate::{
     Error,
@@ -43,8 +45,8 @@ pub(super) enum Outcome {
 pub(super) struct Round {
     shares: Shares,
     decisions: decide::Round,
-    tasks: JoinSet<Reply>,
-    /// By point.
+    tasks: Tasks<Reply>,
+    /// By point. They are empty if a running sum has taken them.
     answers: Vec<Option<Arc<Words>>>,
     check: Option<Arc<Check>>,
     judging: bool,
@@ -64,7 +66,7 @@ impl Round {
             answers: vec![None; terms.seats.len()],
             shares: Shares::new(assignment)?,
             decisions: decide::Round::new(terms, &mut crew.standings),
-            tasks: JoinSet::new(),
+            tasks: Tasks::new(crew.pool.is_inline()),
             check: None,
             judging: false,
             verified: None,
@@ -91,11 +93,7 @@ impl Round {
     }
 
     pub fn poll_reply(&mut self, cx: &mut Context<'_>) -> Poll<Result<Reply, Error>> {
-        match self.tasks.poll_join_next(cx) {
-            Poll::Ready(Some(reply)) => Poll::Ready(reply.map_err(|_| bug())),
-            // With no task left, only a tick brings news.
-            _ => Poll::Pending,
-        }
+        self.tasks.poll_reply(cx)
     }
 
     /// Time has passed, and the roster may have changed.
@@ -113,8 +111,8 @@ impl Round {
     /// Takes in all that has come, and does what is due. Returns how the round ended, if it has.
     pub fn advance(&mut self, crew: &mut Crew) -> Result<Option<Outcome>, Error> {
         // Workers often fail together, and each should be named with its reason.
-        while let Some(reply) = self.tasks.try_join_next() {
-            self.receive(crew, reply.map_err(|_| bug())?)?;
+        while let Some(reply) = self.tasks.finished() {
+            self.receive(crew, reply?)?;
         }
         if let Some((product, points)) = self.verified.take() {
             let used = points.into_iter().filter_map(|point| self.decisions.worker_at(point));
@@ -147,9 +145,9 @@ impl Round {
     }
 
     /// Cancels the calls that are still out, and waits until their memory is free.
-    pub async fn end(mut self, crew: &mut Crew) {
+    pub async fn end(self, crew: &mut Crew) {
         crew.spent(Phase::Exchange, self.started.elapsed().saturating_sub(self.judged));
-        self.tasks.shutdown().await;
+        self.tasks.end().await;
     }
 
     pub fn receive(&mut self, crew: &mut Crew, reply: Reply) -> Result<(), Error> {

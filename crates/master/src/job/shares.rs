@@ -10,7 +10,7 @@ use rand::{
     rngs::{StdRng, SysRng},
 };
 use sgpd_core::{
-    Check, Encoding, Entries, Product, Witness,
+    Check, Encoding, Entries, Product, RunningSum, Witness,
     codes::{Code, Side},
     field::Prime,
     numbers::Scaling,
@@ -21,6 +21,7 @@ use sgpd_proto::store::query_room;
 use crate::{
     Error, Matrix,
     error::Blame,
+    pool::bug,
     stored::{Part, Piece},
     workers::{Cargo, Task},
 };
@@ -91,6 +92,7 @@ pub(super) struct Shares {
     pub assignment: Assignment,
     /// A's, and B's unless it is stored.
     encodings: Vec<Arc<Encoding>>,
+    sum: Option<Arc<RunningSum>>,
 }
 
 pub(super) enum Verdict {
@@ -125,7 +127,11 @@ impl Shares {
         if let Right::Sent(window) = right {
             encodings.push(encode(Side::B, window)?);
         }
-        Ok(Self { assignment, encodings })
+        let mut shares = Self { assignment, encodings, sum: None };
+        if RunningSum::pays(&shares.assignment.code, shares.assignment.shape) {
+            shares.sum = RunningSum::new(shares.assignment.shape, shares.witness()?).map(Arc::new);
+        }
+        Ok(shares)
     }
 
     pub fn cargo(&self, point: usize) -> Cargo {
@@ -133,16 +139,20 @@ impl Shares {
             Right::Sent(_) => None,
             Right::Stored(_, piece) => Some(piece.names[point]),
         };
-        Cargo { name, encodings: self.encodings.clone(), point }
+        Cargo { name, encodings: self.encodings.clone(), point, sum: self.sum.clone() }
     }
 
     /// Reads the inputs once. It needs no answer, so it can run while the workers compute.
     pub fn check(&self) -> Result<Check, Error> {
-        let witness = match &self.assignment.right {
-            Right::Sent(_) => Arc::new(Witness::new(&self.encodings[1], &mut generator()?)),
-            Right::Stored(_, piece) => piece.witness.clone(),
-        };
-        Ok(Check::new(&self.encodings[0], &witness))
+        Ok(Check::new(&self.encodings[0], &self.witness()?))
+    }
+
+    fn witness(&self) -> Result<Arc<Witness>, Error> {
+        Ok(match (&self.sum, &self.assignment.right) {
+            (Some(sum), _) => sum.witness().clone(),
+            (None, Right::Sent(_)) => Arc::new(Witness::new(&self.encodings[1], &mut generator()?)),
+            (None, Right::Stored(_, piece)) => piece.witness.clone(),
+        })
     }
 
     /// `answers` are by point, in order of arrival.
@@ -160,7 +170,7 @@ impl Shares {
             Some((product, used)) if check.accepts(&product) => Verdict::Verified(product, used),
             Some((product, _)) => {
                 drop(product);
-                Verdict::Lies(liars(check, &answers)?)
+                Verdict::Lies(self.liars(check, &answers)?)
             }
         };
         Ok(Judgement { verdict, decoding, verifying: started.elapsed() - decoding })
@@ -169,6 +179,9 @@ impl Shares {
     fn decode(&self, answers: &[(usize, &[u64])]) -> Result<Option<(Product, Vec<usize>)>, Error> {
         let Assignment { code, prime, shape, .. } = &self.assignment;
         let points: Vec<usize> = answers.iter().map(|answer| answer.0).collect();
+        if let Some(sum) = &self.sum {
+            return Ok(Some((sum.finish().ok_or_else(bug)?, points)));
+        }
         let Some(decoding) = code.decoding(*prime, &points) else { return Ok(None) };
         let mut by_point = vec![&[][..]; code.workers()];
         answers.iter().for_each(|&(point, words)| by_point[point] = words);
@@ -176,19 +189,23 @@ impl Shares {
         let product = Product::decode(prime.modulus(), *shape, code.split(), &decoding, &used);
         Ok(Some((product.map_err(Blame::blame)?, decoding.workers().to_vec())))
     }
-}
 
-/// Checks every answer at hand, which spares a decoding for each further liar.
-fn liars(check: &Check, answers: &[(usize, &[u64])]) -> Result<Vec<usize>, Error> {
-    let verdicts = answers.iter().zip(check.accepts_answers(answers));
-    let liars: Vec<usize> = verdicts.filter(|(_, right)| !right).map(|(x, _)| x.0).collect();
-    if liars.is_empty() {
-        return Err(Error::system(
-            "the product failed verification though every answer is right; check that nothing \
-             changes the inputs during the job",
-        ));
+    /// Checks every answer at hand, which spares a decoding for each further liar.
+    fn liars(&self, check: &Check, answers: &[(usize, &[u64])]) -> Result<Vec<usize>, Error> {
+        let verdicts = match &self.sum {
+            Some(sum) => check.accepts_summed(sum, &Vec::from_iter(answers.iter().map(|x| x.0))),
+            None => check.accepts_answers(answers),
+        };
+        let verdicts = answers.iter().zip(verdicts);
+        let liars: Vec<usize> = verdicts.filter(|(_, right)| !right).map(|(x, _)| x.0).collect();
+        if liars.is_empty() {
+            return Err(Error::system(
+                "the product failed verification though every answer is right; check that nothing \
+                 changes the inputs during the job",
+            ));
+        }
+        Ok(liars)
     }
-    Ok(liars)
 }
 
 /// One side of one tile, with fresh masks.

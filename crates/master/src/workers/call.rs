@@ -9,20 +9,21 @@ use sgpd_kernel::Shape;
 use sgpd_net::{Connection, printable};
 pub(crate) use sgpd_proto::store::Task;
 use sgpd_proto::{
-    Header, Hello, MultiplyRequest, MultiplyResponse, PROTOCOL_VERSION, multiply_request,
-    multiply_response,
-    store::{self, request::Part as Up, response::Part as Down},
+    Header, Hello, MultiplyRequest, PROTOCOL_VERSION, multiply_request,
+    store::{self, EAGER_WORDS, request::Part as Up, response::Part as Down},
 };
 use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},
 };
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
-use tonic::{Code, Status, Streaming};
+use tonic::{Code, Status};
 
 use super::{
     FOREVER, Identity, Settings, Unreachable,
+    idle::{Greeting, Idle},
     link::{Line, Link},
+    responses::Responses,
     watchdog::Watchdog,
 };
 
@@ -38,16 +39,24 @@ pub(crate) struct Order {
 }
 
 impl Order {
-    fn header(&self) -> Header {
+    /// Whether the call stays open for another like it.
+    pub(super) fn keeps_open(&self) -> bool {
+        let words = self.shape.rows.saturating_mul(self.shape.inner);
+        self.task == Task::Query && (1..=EAGER_WORDS).contains(&words)
+    }
+
+    pub(super) fn message(&self) -> Up {
         let Shape { rows, inner, cols } = self.shape;
-        Header {
+        let header = Header {
             protocol_version: PROTOCOL_VERSION,
             job_id: self.job_id.clone(),
             modulus: self.modulus,
             rows: rows as u64,
             inner: inner as u64,
             cols: cols as u64,
-        }
+        };
+        let (task, keep_open) = (self.task.into(), self.keeps_open());
+        Up::Order(store::Order { header: Some(header), task, keep_open })
     }
 
     /// Ends a worker that claims progress for ever. The rates are far below any real machine's.
@@ -68,29 +77,12 @@ pub(crate) struct Call {
     pub(super) requests: mpsc::Sender<Up>,
     pub(super) responses: Responses,
     pub(super) watchdog: Watchdog,
-}
-
-/// The worker's messages, from either service.
-pub(super) enum Responses {
-    First(Streaming<MultiplyResponse>),
-    Store(Streaming<store::Response>),
-}
-
-impl Responses {
-    /// The inner `None` is a part that a later version has added.
-    pub async fn next(&mut self) -> Result<Option<Option<Down>>, Status> {
-        use multiply_response::Part;
-        let convert = |part| match part {
-            Part::Hello(hello) => Down::Hello(hello),
-            Part::Admitted(admitted) => Down::Admitted(admitted),
-            Part::Progress(progress) => Down::Progress(progress),
-            Part::Product(bytes) => Down::Product(bytes),
-        };
-        Ok(match self {
-            Self::First(stream) => stream.message().await?.map(|x| x.part.map(convert)),
-            Self::Store(stream) => stream.message().await?.map(|x| x.part),
-        })
-    }
+    /// When `hello` came.
+    pub(super) since: Instant,
+    /// Where the call goes if it stays open.
+    pub(super) idle: Idle,
+    /// Whether the order has left. On a call that was idle, it goes out with the share.
+    pub(super) is_ordered: bool,
 }
 
 /// Retries a worker that may still be starting, up to the connect timeout.
@@ -150,18 +142,19 @@ impl Dialer {
         let connection = line.connection.clone();
         let stall = self.settings.stall_timeout;
         let watchdog = Watchdog::new(connection.clone(), self.link.queue(), stall, order.work());
-        let greeting = tokio::select! {
-            biased;
-            greeting = greet(&line, &order) => greeting,
-            reason = watchdog.expired() => return Err(Unreachable::lasting(reason)),
-        };
-        let (requests, responses, first) = greeting.map_err(|status| Unreachable {
-            reason: connection.explain(&status),
-            transient: status.code() != Code::Unimplemented
-                && connection.fault().is_none_or(|fault| fault.is_transient()),
-        })?;
-        let Some(Down::Hello(hello)) = first else {
-            return Err(Unreachable::lasting("it did not say hello; is it an sgpd worker?"));
+        if matches!(order.task, Task::Store | Task::Drop) {
+            // These change the memory that the worker has stated on its idle calls.
+            line.idle.clear();
+        }
+        let kept = order.keeps_open().then(|| line.idle.take()).flatten();
+        let is_ordered = kept.is_none();
+        let Greeting { requests, responses, hello, since } = match kept {
+            Some(greeting) => greeting,
+            None => tokio::select! {
+                biased;
+                greeting = greet(&line, &order) => greeting?,
+                reason = watchdog.expired() => return Err(Unreachable::lasting(reason)),
+            },
         };
         let identity =
             Identity::settle(&self.settings, &connection, &hello).map_err(Unreachable::lasting)?;
@@ -173,14 +166,39 @@ impl Dialer {
         }
         self.link.remember(&hello);
         watchdog.set_encoding(false);
-        Ok(Call { identity, hello, order, connection, requests, responses, watchdog })
+        let idle = line.idle;
+        Ok(Call {
+            identity,
+            hello,
+            order,
+            connection,
+            requests,
+            responses,
+            watchdog,
+            since,
+            idle,
+            is_ordered,
+        })
     }
 }
 
-type Greeting = (mpsc::Sender<Up>, Responses, Option<Down>);
+async fn greet(line: &Line, order: &Order) -> Result<Greeting, Unreachable> {
+    let (requests, responses, first) = start(line, order).await.map_err(|status| Unreachable {
+        reason: line.connection.explain(&status),
+        transient: status.code() != Code::Unimplemented
+            && line.connection.fault().is_none_or(|fault| fault.is_transient()),
+    })?;
+    let Some(Down::Hello(hello)) = first else {
+        return Err(Unreachable::lasting("it did not say hello; is it an sgpd worker?"));
+    };
+    Ok(Greeting { requests, responses, hello, since: Instant::now() })
+}
+
+/// A call's two ends, and the worker's first message.
+type Started = (mpsc::Sender<Up>, Responses, Option<Down>);
 
 /// Tries the service that takes seeds and names, and else the one that every worker has.
-async fn greet(line: &Line, order: &Order) -> Result<Greeting, Status> {
+async fn start(line: &Line, order: &Order) -> Result<Started, Status> {
     if !line.first_service_only.load(Ordering::Relaxed) {
         let (requests, outbox) = outbox(order);
         let outbox = outbox.map(|part| store::Request { part: Some(part) });
@@ -212,8 +230,8 @@ async fn greet(line: &Line, order: &Order) -> Result<Greeting, Status> {
 }
 
 fn outbox(order: &Order) -> (mpsc::Sender<Up>, ReceiverStream<Up>) {
-    let (requests, outbox) = mpsc::channel(2);
-    let first = store::Order { header: Some(order.header()), task: order.task.into() };
-    let _ = requests.try_send(Up::Order(first));
+    // A small query's order, name and share then leave in one write.
+    let (requests, outbox) = mpsc::channel(2 + usize::from(order.keeps_open()));
+    let _ = requests.try_send(order.message());
     (requests, ReceiverStream::new(outbox))
 }

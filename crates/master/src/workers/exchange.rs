@@ -12,8 +12,8 @@ use std::{
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use sgpd_core::{Encoding, codes::Side};
-use sgpd_kernel::{Modulus, Words, all_reduced};
+use sgpd_core::{Encoding, RunningSum, codes::Side};
+use sgpd_kernel::Words;
 use sgpd_net::Connection;
 pub(crate) use sgpd_proto::store::State as Holding;
 use sgpd_proto::store::{EAGER_WORDS, request::Part as Up, response::Part as Down};
@@ -21,7 +21,10 @@ use tokio::sync::{Notify, mpsc};
 use tonic::{Code, Status};
 
 use super::{
-    call::{Call, Responses},
+    answer::{Answer, Flaw},
+    call::Call,
+    idle::Greeting,
+    responses::Responses,
     watchdog::Watchdog,
 };
 use crate::{Error, error::Blame, pool::Pool};
@@ -68,6 +71,8 @@ pub(crate) struct Cargo {
     /// A's comes before B's.
     pub encodings: Vec<Arc<Encoding>>,
     pub point: usize,
+    /// Takes the answer as it arrives, if the round has one.
+    pub sum: Option<Arc<RunningSum>>,
 }
 
 /// Counts the bytes of shares and answers as they move.
@@ -85,9 +90,16 @@ impl Meter {
 }
 
 impl Call {
-    /// Sends the cargo, and returns the answer. A share that is stored has an empty one.
+    /// Sends the cargo, and returns the answer. It is empty for a share that is stored, and if
+    /// the cargo's sum has taken it.
     pub async fn exchange(self, cargo: Cargo, pool: &Pool, meter: &Meter) -> Result<Words, Fault> {
-        let Self { order, connection, requests, responses, watchdog, .. } = self;
+        let Self { order, hello, since, connection, requests, responses, watchdog, idle, .. } =
+            self;
+        if !self.is_ordered {
+            let _ = requests.try_send(order.message());
+        }
+        // Without this, the stream ends with the upload.
+        let kept = order.keeps_open().then(|| requests.clone());
         let admitted = Notify::new();
         let takes_seeds = matches!(responses, Responses::Store(_));
         let upload = Upload { requests, takes_seeds, watchdog: &watchdog, pool, meter };
@@ -100,13 +112,18 @@ impl Call {
         let mut inbox = Inbox { connection, responses, watchdog: &watchdog, steps: 0 };
         let modulus = cargo.encodings[0].modulus();
         let len = order.shape.rows * order.shape.cols;
+        let mut answer = Answer::new(modulus, len, cargo.sum.as_deref().zip(Some(cargo.point)));
         tokio::select! {
             // Whatever has arrived counts before any timer does.
             biased;
-            answer = inbox.answer(modulus, len, &admitted, meter) => answer,
+            done = inbox.answer(&mut answer, kept.is_some(), &admitted, meter) => done,
             fault = upload => Err(fault),
             reason = watchdog.expired() => Err(Fault::Failed(reason)),
+        }?;
+        if let Some(requests) = kept {
+            idle.keep(Greeting { requests, responses: inbox.responses, hello, since });
         }
+        Ok(answer.into_words())
     }
 
     /// Shows the worker these names, and returns what it has under each.
@@ -206,14 +223,14 @@ struct Inbox<'a> {
 }
 
 impl Inbox<'_> {
+    /// On a call that stays open, the answer ends with its last word, and else with the status.
     async fn answer(
         &mut self,
-        modulus: Modulus,
-        len: usize,
+        answer: &mut Answer<'_>,
+        stays_open: bool,
         admitted: &Notify,
         meter: &Meter,
-    ) -> Result<Words, Fault> {
-        let (mut answer, mut filled) = (Words::default(), 0);
+    ) -> Result<(), Fault> {
         while let Some(part) = self.next().await? {
             match part {
                 Down::Admitted(_) => {
@@ -222,25 +239,19 @@ impl Inbox<'_> {
                 }
                 Down::Product(bytes) if !bytes.is_empty() => {
                     meter.received.fetch_add(bytes.len() as u64, Relaxed);
-                    if filled == 0 {
-                        answer = Words::zeroed(len).map_err(|e| Fault::Master(e.blame()))?;
-                    }
-                    if bytes.len() % 8 != 0 {
-                        return Err(wrong("was not a whole number of words"));
-                    }
-                    let to = answer.get_mut(filled..filled + bytes.len() / 8);
-                    let to = to.ok_or_else(|| wrong("was too long"))?;
-                    bytemuck::cast_slice_mut(to).copy_from_slice(&bytes);
-                    if !all_reduced(modulus, to) {
-                        return Err(wrong("held a word out of range"));
-                    }
-                    filled += to.len();
+                    answer.take(&bytes).map_err(|flaw| match flaw {
+                        Flaw::Wrong(what) => wrong(what),
+                        Flaw::NoRoom(error) => Fault::Master(error.blame()),
+                    })?;
                     self.watchdog.beat();
+                    if stays_open && answer.is_complete() {
+                        break;
+                    }
                 }
                 _ => {}
             }
         }
-        if filled == len { Ok(answer) } else { Err(wrong("was too short")) }
+        if answer.is_complete() { Ok(()) } else { Err(wrong("was too short")) }
     }
 
     async fn holdings(&mut self, count: usize) -> Result<Vec<Holding>, Fault> {

@@ -19,6 +19,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     dial::{Target, Unreachable},
+    idle::Idle,
     watchdog::Queue,
 };
 
@@ -31,6 +32,7 @@ pub(super) struct Line {
     pub connection: Connection,
     /// Set once the worker has shown that it offers only the first service.
     pub first_service_only: Arc<AtomicBool>,
+    pub idle: Idle,
     /// Of the master's credentials.
     generation: u64,
     /// When to try the worker's own address again, if this is a stand-in.
@@ -45,23 +47,34 @@ pub(crate) struct Link(Arc<Handle>);
 
 struct Handle {
     mailbox: mpsc::Sender<Reply>,
-    stale: Arc<AtomicBool>,
+    shared: Arc<Shared>,
     hello: Mutex<Option<Hello>>,
     queue: Arc<Queue>,
     _actor: AbortOnDropHandle<()>,
 }
 
+/// What the handles can see without waking the actor.
+struct Shared {
+    target: Target,
+    stale: AtomicBool,
+    /// The line that the actor last gave out, unless that is a stand-in.
+    settled: Mutex<Option<Line>>,
+}
+
 impl Link {
     pub(super) fn start(target: Target) -> Self {
         let (mailbox, requests) = mpsc::channel(16);
-        let stale = Arc::new(AtomicBool::new(false));
-        let _actor = AbortOnDropHandle::new(tokio::spawn(serve(target, stale.clone(), requests)));
+        let shared = Arc::new(Shared { target, stale: false.into(), settled: None.into() });
+        let _actor = AbortOnDropHandle::new(tokio::spawn(serve(shared.clone(), requests)));
         let (hello, queue) = Default::default();
-        Self(Arc::new(Handle { mailbox, stale, hello, queue, _actor }))
+        Self(Arc::new(Handle { mailbox, shared, hello, queue, _actor }))
     }
 
     /// The open connection, or the outcome of one attempt to make it.
     pub(super) async fn line(&self) -> Result<Line, Unreachable> {
+        if let Some(line) = self.0.shared.open_line() {
+            return Ok(line);
+        }
         let (reply, outcome) = oneshot::channel();
         let _ = self.0.mailbox.send(reply).await;
         outcome.await.unwrap_or_else(|_| Err(Unreachable::lasting("the link's runtime has ended")))
@@ -69,40 +82,51 @@ impl Link {
 
     /// Starts connecting, so that the handshake overlaps other work.
     pub(super) fn warm(&self) {
-        let _ = self.0.mailbox.try_send(oneshot::channel().0);
+        if self.0.shared.open_line().is_none() {
+            let _ = self.0.mailbox.try_send(oneshot::channel().0);
+        }
     }
 
     /// Makes the next call open a new connection. Running calls keep the old one.
     pub(super) fn renew(&self) {
-        self.0.stale.store(true, Ordering::Relaxed);
+        self.0.shared.stale.store(true, Ordering::Relaxed);
     }
 
     /// What the worker last said of itself.
     pub fn hello(&self) -> Option<Hello> {
-        self.last_hello().clone()
+        lock(&self.0.hello).clone()
     }
 
     pub(super) fn remember(&self, hello: &Hello) {
-        *self.last_hello() = Some(hello.clone());
+        *lock(&self.0.hello) = Some(hello.clone());
     }
 
     pub(super) fn queue(&self) -> Arc<Queue> {
         self.0.queue.clone()
     }
+}
 
-    fn last_hello(&self) -> MutexGuard<'_, Option<Hello>> {
-        self.0.hello.lock().unwrap_or_else(PoisonError::into_inner)
+impl Shared {
+    fn open_line(&self) -> Option<Line> {
+        let line = lock(&self.settled).clone().filter(|_| !self.stale.load(Ordering::Relaxed));
+        line.filter(|line| is_good(line, &self.target))
     }
 }
 
-async fn serve(target: Target, stale: Arc<AtomicBool>, mut requests: mpsc::Receiver<Reply>) {
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+async fn serve(shared: Arc<Shared>, mut requests: mpsc::Receiver<Reply>) {
+    let Shared { target, stale, settled } = &*shared;
     let (mut current, mut probe) = (None::<Line>, JoinSet::new());
     while let Some(first) = requests.recv().await {
         if let Some(Ok(Ok(line @ Line { probe_at: None, .. }))) = probe.try_join_next() {
             current = Some(line);
         }
+        *lock(settled) = None;
         let stale = stale.swap(false, Ordering::Relaxed);
-        let mut outcome = match current.take().filter(|line| !stale && is_good(line, &target)) {
+        let mut outcome = match current.take().filter(|line| !stale && is_good(line, target)) {
             Some(line) => Ok(line),
             None => connect(target.clone()).await,
         };
@@ -113,6 +137,7 @@ async fn serve(target: Target, stale: Arc<AtomicBool>, mut requests: mpsc::Recei
             *due = Instant::now() + PROBE_INTERVAL;
             probe.spawn(connect(target.clone()));
         }
+        *lock(settled) = outcome.clone().ok().filter(|line| line.probe_at.is_none());
         // Whoever asked during the attempt shares its outcome.
         for reply in std::iter::successors(Some(first), |_| requests.try_recv().ok()) {
             let _ = reply.send(outcome.clone());
@@ -136,6 +161,7 @@ async fn connect(target: Target) -> Result<Line, Unreachable> {
     Ok(Line {
         connection,
         first_service_only: Arc::default(),
+        idle: Idle::default(),
         generation: generation.unwrap_or(0),
         probe_at: stands_in.then(|| Instant::now() + PROBE_INTERVAL),
     })

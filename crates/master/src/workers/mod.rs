@@ -1,11 +1,14 @@
 //! The workers: their names, links, identities and limits, and one exchange with one of them.
 
+mod answer;
 mod call;
 mod dial;
 mod exchange;
 mod identity;
+mod idle;
 mod link;
 mod name;
+mod responses;
 mod roster;
 mod settings;
 mod status;

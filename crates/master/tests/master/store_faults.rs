@@ -3,6 +3,7 @@
 use std::{fs, path::PathBuf, thread::sleep, time::Duration};
 
 use serde_json::Value;
+use sgpd_master::{Cluster, Options, Stored};
 
 use crate::{
     common::{Case, Process, addresses, signal},
@@ -80,6 +81,29 @@ fn holders_are_found_on_other_ports_and_in_another_order_and_a_liar_is_named() {
     farm.workers.rotate_left(2);
     let run = farm.query(&case);
     assert_eq!((run.list("rejected"), run.list("ignored")), (vec![liar], vec![frozen]));
+}
+
+/// Small queries reuse their calls, which must not outlive the process that greeted them.
+#[tokio::test]
+async fn a_long_lived_cluster_meets_a_restart_and_a_liar_between_queries() {
+    let case = Case::new(1, 8, 7);
+    let mut farm = Farm::new(Folder::with(&case), 3);
+    farm.run("store b.npy -o h").expect(0, &[]);
+    let (stored, all) = (Stored::open(farm.folder.path("h")).unwrap(), addresses(&farm.workers));
+    let cluster = Cluster::builder().connect(all.clone()).await.unwrap();
+    let options = Options::default();
+    for lies in ["0", "1", "0"] {
+        farm.restart(1, &["--listen", &all[1], "--corrupt-rate", lies]);
+        for _ in 0..3 {
+            match cluster.query(case.a.clone(), &stored, &options).await {
+                Ok((product, _)) if lies == "0" => case.check(&product),
+                Err(error) if lies == "1" => {
+                    assert_eq!(error.report().unwrap().rejected, all[1..2]);
+                }
+                other => panic!("{lies}: {:?}", other.err()),
+            }
+        }
+    }
 }
 
 #[test]

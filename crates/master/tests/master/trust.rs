@@ -27,6 +27,22 @@ fn liars_are_named_and_the_honest_answers_finish_the_job() {
     assert!(!folder.path("c.npy").exists());
 }
 
+/// Without a spare, answers this large are summed as they arrive, and none is held.
+#[test]
+fn a_liar_is_named_where_every_answer_is_needed() {
+    let case = Case::new(600, 4, 500);
+    let (folder, liar) = (Folder::with(&case), Process::workers(1, &["--corrupt-rate", "1"]));
+    let honest = Process::workers(5, &[]);
+    let all = [addresses(&liar), addresses(&honest)].concat();
+    folder.multiply(&all[1..], "--split 1,2,1").expect(0, &[]);
+    case.check(&folder.matrix("c.npy"));
+
+    std::fs::remove_file(folder.path("c.npy")).unwrap();
+    let run = folder.multiply(&all[..3], "").expect(3, &["not the product"]);
+    assert_eq!(run.list("rejected"), addresses(&liar));
+    assert!(!folder.path("c.npy").exists());
+}
+
 #[test]
 fn one_process_under_two_names_gets_one_share() {
     let folder = Folder::with(&Case::new(3, 3, 3));

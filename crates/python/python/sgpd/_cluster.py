@@ -220,8 +220,8 @@ class Cluster:
         self, a: ArrayLike, b: ArrayLike, options: dict[str, Any], with_report: bool
     ) -> tuple[Array, Report | None]:
         (left, right, modulus), product = operands(a, b, options), Product()
-        options = options | {"modulus": modulus}
-        notices, report = self._native.multiply(left, right, options, product, with_report)
+        read = _native.ReadOptions(options | {"modulus": modulus})
+        notices, report = self._native.multiply(left, right, read, product, with_report)
         warn(notices)
         return product.finish(), report
 

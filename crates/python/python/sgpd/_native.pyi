@@ -1,7 +1,7 @@
 from collections.abc import Callable, Mapping
 from typing import Self, TypeVar, final
 
-from ._arrays import Operand
+from ._arrays import Array, Operand
 from ._product import Product
 from ._report import Report
 
@@ -23,9 +23,9 @@ class Cluster:
     ) -> Self: ...
     def multiply(
         self,
-        a: Operand | Handle,
-        b: Operand | Handle,
-        options: Mapping[str, object],
+        a: Operand | Copied | Handle,
+        b: Operand | Copied | Handle,
+        options: ReadOptions,
         product: Product,
         with_report: bool,
     ) -> tuple[list[str], Report | None]: ...
@@ -38,6 +38,14 @@ class Cluster:
     def check(self) -> None: ...
     def status(self) -> str: ...
     def close(self, unsaved: list[Handle]) -> set[str] | None: ...
+
+@final
+class Copied:
+    def __new__(cls, array: Array, is_single: bool, held: int) -> Self: ...
+
+@final
+class ReadOptions:
+    def __new__(cls, options: Mapping[str, object]) -> Self: ...
 
 @final
 class Handle:

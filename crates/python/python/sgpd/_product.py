@@ -23,6 +23,10 @@ class Product:
     def write(self, at: tuple[int, int], shape: tuple[int, int], wide: bool, data: Any) -> None:
         """Stores one rectangle. A wide one turns the result into Python integers."""
         piece: Array
+        if shape == self._shape and not wide and self._array.size:
+            # NumPy's indexing would be a visible part of a small query's cost.
+            self._array.data.cast("B")[:] = data
+            return
         if wide:
             view = memoryview(data)
             words = (view[i : i + _WIDE_BYTES] for i in range(0, len(view), _WIDE_BYTES))

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import _INTERPRETER_BYTES, Array, Operand, _held, _operand
+from ._arrays import _INTERPRETER_BYTES, Operand, _operand
 from ._foreign import Plain, unwrap
 from ._labels import _placed
 from ._options import check_options
 from ._values import count, flag, optional, text
 
-_FLOATS: dict[object, str] = {np.dtype(name): name for name in ("float32", "float64")}
+_FLOATS = (np.dtype("float32"), np.dtype("float64"))
+_SMALL_BYTES = 1 << 18
 
 
 def store_options(
@@ -53,10 +54,18 @@ def stored_operand(value: object, options: dict[str, Any]) -> Operand:
 
 def query_operand(
     value: object, is_a: bool, handle: _native.Handle, options: Mapping[str, Any]
-) -> Operand:
+) -> Operand | _native.Copied:
     """The other side of a product, with the labels that meet the stored matrix's."""
-    if type(value) is np.ndarray and (operand := _ready(value)):
-        return operand
+    # The usual query needs no opening, which would be a visible part of its cost.
+    if (
+        type(value) is np.ndarray
+        and value.dtype in _FLOATS
+        and value.ndim in (1, 2)
+        and 0 < value.nbytes <= _SMALL_BYTES
+        and value.flags.c_contiguous
+        and value.flags.aligned
+    ):
+        return _native.Copied(value, value.itemsize == 4, value.nbytes + _INTERPRETER_BYTES)
     name = "A" if is_a else "B"
     plain = unwrap(name, value)
     if plain.prime and plain.prime != handle.modulus:
@@ -71,16 +80,6 @@ def query_operand(
         axis = int(is_columns and len(plain.labels) >= 2)
         names = _placed(plain.labels[-2:][axis], axis)
     return replace(operand, names=names, held=operand.held + _INTERPRETER_BYTES)
-
-
-def _ready(array: Array) -> Operand | None:
-    """The usual query needs no opening, which would be a visible part of its cost."""
-    dtype, flags, vector = _FLOATS.get(array.dtype), array.flags, array.ndim == 1
-    if not (dtype and flags.c_contiguous and flags.aligned and (vector or array.ndim == 2)):
-        return None
-    data, cols = array.reshape(-1).view(np.uint8), 1 if vector else array.shape[1]
-    held = _held(array, array) + _INTERPRETER_BYTES
-    return Operand(data, dtype, len(array), cols, False, vector, held)
 
 
 def _modulus(name: str, plain: Plain, given: int | None) -> int | None:

@@ -71,6 +71,7 @@ class Stored:
     _side: Literal["left", "right"]
     _public: bool
     _options: dict[str, Any]
+    _read_options: _native.ReadOptions
 
     def __init__(self) -> None:
         raise TypeError("a Stored comes from Cluster.store or Cluster.open")
@@ -84,6 +85,7 @@ class Stored:
         stored._dtype, stored._public = dtype_named(handle.dtype), handle.is_public
         stored._side = "left" if handle.is_left else "right"
         stored._options = check_options({"colluding": handle.colluding})
+        stored._read_options = _native.ReadOptions(stored._options)
         claim_matmul(Stored)
         return stored
 
@@ -242,7 +244,8 @@ class Stored:
         query, product = query_operand(other, not on_left, handle, options), Product()
         a, b = (handle, query) if on_left else (query, handle)
         cluster = cluster or self._lease.cluster
-        notices, report = cluster.multiply(a, b, options, product, with_report)
+        read = self._read_options if options is self._options else _native.ReadOptions(options)
+        notices, report = cluster.multiply(a, b, read, product, with_report)
         warn(notices)
         return product.finish(), report
 

@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use sgpd_kernel::Shape;
 
 use super::{
-    Witness,
+    RunningSum, Witness,
     vectors::{Sums, Tally, Vectors, equal},
 };
 use crate::{
@@ -29,7 +29,7 @@ pub struct Check {
 }
 
 impl Check {
-    /// Reads A once. It needs no answer, so it can run while the workers compute.
+    /// Reads A once, and B unless the witness has. It needs no answer, so it can run while the workers compute.
     ///
     /// # Panics
     /// If `left` encodes B, or if the two differ in code, modulus or inner size.
@@ -41,7 +41,7 @@ impl Check {
                 && *left.code() == witness.code,
             "the operands do not match"
         );
-        let mut expected = witness.image.of_window(&left.window, 0..inner, [0]).into_flattened();
+        let mut expected = witness.image().of_window(&left.window, 0..inner, [0]).into_flattened();
         expected.resize(left.code().split().t() * left.sizes().0, Sums::default());
         Self { left: left.clone(), witness: witness.clone(), expected }
     }
@@ -79,6 +79,11 @@ impl Check {
         audit(&self.left, &self.witness, answers)
     }
 
+    /// The same for answers that went into a running sum, which must have this check's witness.
+    pub fn accepts_summed(&self, sum: &RunningSum, points: &[usize]) -> Vec<bool> {
+        judge(&self.left, &self.witness, points, |index| Some(sum.tally(points[index])))
+    }
+
     /// The most bytes that a [`Witness`] and a check of it take for a tile, naming liars included.
     /// Each thread at work has a buffer of up to 256 KiB besides.
     pub fn bytes(code: &Code, prime: Prime, tile: Shape) -> usize {
@@ -99,13 +104,29 @@ impl Check {
 
 /// Whether each answer times v is its share of A times its share of B times v.
 pub(crate) fn audit(left: &Encoding, witness: &Witness, answers: &[(usize, &[u64])]) -> Vec<bool> {
+    let (rows, cols) = (left.sizes().0, block_sizes(left.code(), Side::B, witness.window).1);
+    let points = Vec::from_iter(answers.iter().map(|answer| answer.0));
+    judge(left, witness, &points, |index| {
+        let answer = answers[index].1;
+        let row = |row: usize, sums: &mut Sums| {
+            witness.vectors.add_products(&answer[row * cols..][..cols], 0, sums);
+        };
+        (answer.len() == rows * cols).then(|| Vectors::by_rows((rows, cols), row))
+    })
+}
+
+/// `found` gives the answer times v for an index of `points`, unless that answer is malformed.
+fn judge(
+    left: &Encoding,
+    witness: &Witness,
+    points: &[usize],
+    found: impl Fn(usize) -> Option<Vec<Sums>>,
+) -> Vec<bool> {
     let (code, prime, sizes @ (rows, inner)) = (left.code(), left.prime(), left.sizes());
-    let cols = block_sizes(code, Side::B, witness.window).1;
     let seeded = Seeded::new(code, prime, Side::B).expect("A was encoded under this modulus");
-    let mut verdicts = Vec::with_capacity(answers.len());
-    for group in answers.chunks((GROUP_BYTES / audit_bytes(prime, rows, inner).max(1)).max(1)) {
-        let start =
-            |&(point, _): &(usize, _)| (point, witness.share(&seeded, point), Tally::new(sizes));
+    let mut verdicts = Vec::with_capacity(points.len());
+    for group in points.chunks((GROUP_BYTES / audit_bytes(prime, rows, inner).max(1)).max(1)) {
+        let start = |&point: &usize| (point, witness.share(&seeded, point), Tally::new(sizes));
         let tallies: Vec<_> = group.iter().map(start).collect();
         let work = (rows * inner).saturating_mul(terms(code, Side::A) * group.len());
         spread(work, 0..left.chunks(), |words, index| {
@@ -118,13 +139,9 @@ pub(crate) fn audit(left: &Encoding, witness: &Witness, answers: &[(usize, &[u64
                 }
             });
         });
-        verdicts.extend(group.iter().zip(tallies).map(|(&(_, answer), (_, _, tally))| {
-            let row = |row: usize, sums: &mut Sums| {
-                witness.vectors.add_products(&answer[row * cols..][..cols], 0, sums);
-            };
-            answer.len() == rows * cols
-                && equal(&Vectors::by_rows((rows, cols), row), &tally.finish())
-        }));
+        for (_, _, tally) in tallies {
+            verdicts.push(found(verdicts.len()).is_some_and(|sums| equal(&sums, &tally.finish())));
+        }
     }
     verdicts
 }

@@ -6,9 +6,11 @@
 //! does not show which of them caught a lie.
 
 mod check;
+mod running;
 mod vectors;
 mod witness;
 
 pub use check::Check;
 pub(crate) use check::audit;
+pub use running::RunningSum;
 pub use witness::{SavedWitness, Witness};

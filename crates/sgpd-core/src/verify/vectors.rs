@@ -5,12 +5,15 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-use sgpd_kernel::{Modulus, dot, expand};
+use sgpd_kernel::{Modulus, dot, dots, expand};
 
 use crate::{field::Prime, spread::spread, window::Window};
 
 /// The most vectors that a check takes.
 const MOST: usize = 4;
+/// From this length of the vectors, products take [`dots`]. The run's length does not decide, since
+/// a worker chooses that for its answer's chunks, and could time a division by them.
+pub(super) const LONG: usize = 256;
 /// The entries that are lifted at once. They stay cached while every vector meets them.
 const PIECE: usize = 1 << 15;
 /// The least rows of a piece, so that a transposed operand is read in whole cache lines.
@@ -53,9 +56,14 @@ impl Vectors {
     /// Adds `run` times each vector, from its place `at` on, to `sums`.
     pub fn add_products(&self, run: &[u64], at: usize, sums: &mut Sums) {
         let (modulus, len) = (self.prime.modulus(), self.words.len() / Self::count(self.prime));
-        for (sum, vector) in sums.iter_mut().zip(self.words.chunks_exact(len.max(1))) {
-            *sum = modulus.add(*sum, dot(modulus, run, &vector[at..][..run.len()]));
+        let vector = |index: usize| &self.words[index * len..][..len][at..][..run.len()];
+        let mut part = Sums::default();
+        match Self::count(self.prime) {
+            count if len < LONG => (0..count).for_each(|n| part[n] = dot(modulus, run, vector(n))),
+            MOST => part = dots(modulus, run, std::array::from_fn(vector)),
+            _ => [part[0]] = dots(modulus, run, [vector(0)]),
         }
+        add(modulus, sums, part);
     }
 
     /// Each of `rows` rows times the vectors, where `add` adds one row's products.
@@ -98,7 +106,7 @@ impl Vectors {
     }
 }
 
-/// A share times vectors, as its chunks come in from any thread.
+/// A share or an answer times vectors, as its chunks come in from any thread.
 pub(super) struct Tally {
     cols: usize,
     sums: Mutex<Vec<Sums>>,
@@ -123,6 +131,10 @@ impl Tally {
         for (sums, part) in all[first / self.cols..].iter_mut().zip(found) {
             add(vectors.prime.modulus(), sums, part);
         }
+    }
+
+    pub fn sums(&self) -> Vec<Sums> {
+        self.sums.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn finish(self) -> Vec<Sums> {

@@ -28,10 +28,10 @@ pub struct Witness {
     /// As long as B is wide, with its padding.
     pub(super) vectors: Vectors,
     /// B·v.
-    pub(super) image: Vectors,
+    image: OnceLock<Vectors>,
     /// Each block and then each seeded share times v. Every share is a weighted sum of those.
     terms: OnceLock<Vec<u64>>,
-    /// Where `terms` can be found, if they are not there from the start.
+    /// Where `image` and `terms` can be found, if they are not there from the start.
     source: Option<Arc<Encoding>>,
 }
 
@@ -62,16 +62,14 @@ impl SavedWitness {
 }
 
 impl Witness {
-    /// Reads B once. What only naming a liar needs is left until then.
+    /// Draws the vectors. B is read when a check is made, and again only to name a liar.
     ///
     /// # Panics
     /// If `right` encodes A.
     pub fn new(right: &Arc<Encoding>, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
         let (vectors, window) = (draw(right, &draw_key(rng)), right.window.sizes());
-        let sums = vectors.of_window(&right.window, 0..window.1, [0]);
-        let image = Vectors::gather(right.prime(), sums.as_flattened(), window.0);
         let (code, source) = (right.code().clone(), Some(right.clone()));
-        Self { code, window, vectors, image, terms: OnceLock::new(), source }
+        Self { code, window, vectors, image: OnceLock::new(), terms: OnceLock::new(), source }
     }
 
     /// As [`Self::new`], with nothing left for later.
@@ -82,7 +80,7 @@ impl Witness {
             code: right.code().clone(),
             window,
             vectors,
-            image,
+            image: image.into(),
             terms: terms.into(),
             source: None,
         }
@@ -112,13 +110,23 @@ impl Witness {
         let padded = cols.checked_mul(code.split().d());
         let vectors = padded.and_then(|len| Vectors::expanded(&saved.key, prime, len));
         let vectors = vectors.ok_or_else(|| damaged("are too long for this machine's memory"))?;
-        let image = Vectors { prime, words: saved.image.clone() };
+        let image = Vectors { prime, words: saved.image.clone() }.into();
         Ok(Self { code, window, vectors, image, terms: saved.terms.clone().into(), source: None })
+    }
+
+    /// B·v.
+    pub(super) fn image(&self) -> &Vectors {
+        // Not `get_or_init`: a thread that waits in the pool may take up a task that comes here too.
+        if let (None, Some(right)) = (self.image.get(), &self.source) {
+            let sums = self.vectors.of_window(&right.window, 0..self.window.1, [0]);
+            let image = Vectors::gather(right.prime(), sums.as_flattened(), self.window.0);
+            let _ = self.image.set(image);
+        }
+        self.image.get().expect("given or just found")
     }
 
     /// A point's share times v. `seeded` holds the weights of B.
     pub(super) fn share(&self, seeded: &Seeded, point: usize) -> Vectors {
-        // Not `get_or_init`: a thread that waits in the pool may take up a task that comes here too.
         if let (None, Some(right)) = (self.terms.get(), &self.source) {
             let _ = self.terms.set(survey(right, &self.vectors).1);
         }

@@ -1,6 +1,6 @@
 //! Verifying, with a fresh witness and with a stored one.
 
-use sgpd_core::{Check, SavedWitness, Witness};
+use sgpd_core::{Check, RunningSum, SavedWitness, Witness};
 use sgpd_kernel::smooth_factors;
 
 use super::*;
@@ -59,6 +59,60 @@ fn wide_tall_and_empty_products_pass() {
             assert!(check.accepts(&round.decode(&answers, &points)), "{sizes:?}");
             assert_eq!(liars(&check, &answers), [0; 0]);
         }
+    }
+}
+
+/// Adds the answers in chunks of any length, in any order among the points.
+fn summed(round: &Round, answers: &[Vec<u64>], rng: &mut StdRng) -> (RunningSum, Check) {
+    let witness = Arc::new(Witness::new(&round.right, rng));
+    let sum = RunningSum::new(round.shape(), witness.clone()).unwrap();
+    let mut filled = vec![0; answers.len()];
+    while filled.iter().any(|&filled| filled < answers[0].len()) {
+        assert!(sum.finish().is_none());
+        let point = rng.random_range(0..answers.len());
+        let end = answers[point].len().min(filled[point] + rng.random_range(0..400));
+        sum.add(point, filled[point], &answers[point][filled[point]..end]).unwrap();
+        filled[point] = end;
+    }
+    (sum, Check::new(&round.left, &witness))
+}
+
+#[test]
+fn a_running_sum_decodes_and_names_liars_without_their_answers() {
+    let mut rng = StdRng::seed_from_u64(7);
+    for (letters, sizes) in [([1, 1, 1, 1], [5, 3, 301]), ([1, 3, 1, 2], [9, 7, 40])] {
+        for (prime, public) in [MODULI[0], MODULI[1], MODULI[1]].into_iter().zip(PUBLICS) {
+            let code = code(Family::Gapped, letters, public, 0);
+            let round = Round::random(&code, prime, sizes, &mut rng);
+            let (honest, points) = (round.answers(), Vec::from_iter(0..code.workers()));
+            let (sum, check) = summed(&round, &honest, &mut rng);
+            let product = sum.finish().unwrap();
+            assert!(check.accepts(&product) && checks(&round, &mut rng)[1].accepts(&product));
+            assert!(sum.finish().is_none());
+            for liar in 0..points.len() {
+                let (mut answers, word) = (honest.clone(), rng.random_range(0..honest[0].len()));
+                let error = if prime.is_smooth() { prime.modulus().get() / 6857 } else { 1 };
+                answers[liar][word] = prime.modulus().add(answers[liar][word], error);
+                let (sum, check) = summed(&round, &answers, &mut rng);
+                assert!(!check.accepts(&sum.finish().unwrap()));
+                let verdicts = check.accepts_summed(&sum, &points);
+                assert_eq!(verdicts, Vec::from_iter(points.iter().map(|&point| point != liar)));
+            }
+        }
+    }
+}
+
+#[test]
+fn only_a_code_without_spares_or_several_blocks_has_a_running_sum() {
+    let mut rng = StdRng::seed_from_u64(8);
+    for (letters, spare, fits) in
+        [([1, 2, 1, 1], 0, true), ([1, 1, 1, 1], 1, false), ([2, 1, 1, 1], 0, false)]
+    {
+        let code = code(Family::Gapped, letters, None, spare);
+        let round = Round::random(&code, MODULI[1], [2, 2, 2], &mut rng);
+        let witness = Arc::new(Witness::new(&round.right, &mut rng));
+        assert_eq!(RunningSum::new(round.shape(), witness).is_some(), fits);
+        assert_eq!(RunningSum::pays(&code, Shape::new(512, 1, 512)), fits);
     }
 }
 

@@ -26,7 +26,7 @@ pub fn order(kind: Kind, shape: [usize; 3]) -> Part {
 }
 
 pub fn ordered(kind: Kind, header: Header) -> Part {
-    Part::Order(Order { header: Some(header), task: kind.into() })
+    Part::Order(Order { header: Some(header), task: kind.into(), keep_open: false })
 }
 
 pub fn chunks(side: fn(bytes::Bytes) -> Part, words: &[u64]) -> Vec<Part> {

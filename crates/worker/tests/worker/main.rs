@@ -5,6 +5,7 @@ mod command;
 #[cfg(unix)]
 mod disk;
 mod keeper;
+mod kept_open;
 mod links;
 mod operation;
 #[cfg(unix)]

@@ -182,3 +182,21 @@ async fn a_stalled_upload_is_dropped_from_a_busy_connection() {
         assert_eq!(status.await.code(), Code::DeadlineExceeded);
     }
 }
+
+/// Only the binary keeps freed buffers, and only those from 1 MiB.
+#[cfg(unix)]
+#[tokio::test]
+async fn nothing_of_a_job_shows_in_the_next_that_gets_its_buffers() {
+    let worker = crate::process::Process::start(&[]);
+    let connection = connect(worker.address, None).await;
+    for shape in [[400, 1, 400], [1, 140_000, 1]] {
+        let task = Task::new(shape);
+        let zeros = Task { shape, a: vec![0; task.a.len()], b: vec![0; task.b.len()] };
+        for task in [&task, &zeros, &task] {
+            assert!(task.send(&connection).await.answer().await.unwrap() == task.product());
+        }
+        let mut unsent = Call::declare(&connection, shape).await;
+        unsent.end();
+        assert!(unsent.answer().await.is_err());
+    }
+}

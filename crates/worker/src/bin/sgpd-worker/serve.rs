@@ -3,7 +3,10 @@
 use std::{io, path::PathBuf, time::Duration};
 
 use clap::builder::BoolishValueParser;
-use sgpd_net::{LogFormat, init_queued_logging, parse_duration, parse_size};
+use sgpd_kernel::keep_spare_buffers;
+use sgpd_net::{
+    Ceiling, LogFormat, available_memory, init_queued_logging, parse_duration, parse_size,
+};
 use sgpd_worker::{Builder, Delay, Kernel, Worker};
 
 use crate::{Exit, print};
@@ -94,9 +97,23 @@ pub fn run(args: Args) -> Result<(), Exit> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(4);
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
+    // Under a limit on address space, a spare could make a small allocation fail.
+    if Ceiling::of_process().is_none() {
+        runtime.spawn(keep_spares(args.max_memory.unwrap_or_else(available_memory) / 8));
+    }
     let result = runtime.block_on(serve(args.builder()));
     runtime.shutdown_background();
     result
+}
+
+/// Keeps the buffers of a job for the next, if that comes within half a minute.
+async fn keep_spares(bytes: u64) {
+    const AGE: Duration = Duration::from_secs(30);
+    let mut ticks = tokio::time::interval(AGE / 6);
+    loop {
+        ticks.tick().await;
+        keep_spare_buffers(bytes.try_into().unwrap_or(usize::MAX), AGE);
+    }
 }
 
 async fn serve(builder: Builder) -> Result<(), Exit> {
