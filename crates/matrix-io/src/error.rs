@@ -12,6 +12,8 @@ pub struct Error {
     file: String,
     message: String,
     bad_input: bool,
+    /// Whether the remedy is `FILE:NAME`.
+    wants_name: bool,
 }
 
 impl Error {
@@ -21,7 +23,20 @@ impl Error {
     }
 
     pub(crate) fn bad(message: impl Into<String>) -> Self {
-        Self { file: String::new(), message: message.into(), bad_input: true }
+        Self { file: String::new(), message: message.into(), bad_input: true, wants_name: false }
+    }
+
+    /// Asks for one of several arrays or sheets.
+    pub(crate) fn choice(message: String) -> Self {
+        Self { wants_name: true, ..Self::bad(message) }
+    }
+
+    /// Adds the `step` that gives the contents a path, if the remedy needs one.
+    pub(crate) fn without_path(mut self, step: &str) -> Self {
+        if std::mem::take(&mut self.wants_name) {
+            self.message += &format!("; {step} first");
+        }
+        self
     }
 
     pub(crate) fn system(message: impl Into<String>) -> Self {
@@ -52,7 +67,8 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.file, self.message)
+        let colon = if self.file.is_empty() { "" } else { ": " };
+        write!(f, "{}{colon}{}", self.file, self.message)
     }
 }
 
@@ -62,7 +78,9 @@ impl std::error::Error for Error {}
 pub(crate) fn unreadable(error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::OutOfMemory => Error::out_of_memory(),
-        _ => Error::system(format!("cannot read it: {error}")),
+        _ => Error::system(format!(
+            "cannot read it: {error}; check its disk or pipe, or read a copy"
+        )),
     }
 }
 

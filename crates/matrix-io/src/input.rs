@@ -12,6 +12,7 @@ pub struct Input {
     pub(crate) notices: Vec<String>,
     pub(crate) may_have_ids: bool,
     pub(crate) selected: bool,
+    pub(crate) is_table: bool,
 }
 
 impl Input {
@@ -53,6 +54,12 @@ impl Input {
         self.selected
     }
 
+    /// Whether it is a text table or a sheet. Unstable: for sgpd's own crates.
+    #[doc(hidden)]
+    pub fn is_table(&self) -> bool {
+        self.is_table
+    }
+
     pub(crate) fn new(source: impl Source + 'static) -> Self {
         let ((rows, cols), dtype) = (source.shape(), source.dtype());
         let description = if source.is_vector() {
@@ -68,6 +75,7 @@ impl Input {
             notices: Vec::new(),
             may_have_ids: false,
             selected: false,
+            is_table: false,
         }
     }
 

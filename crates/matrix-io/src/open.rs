@@ -27,13 +27,13 @@ fn find(spec: &Path, options: &ReadOptions) -> Result<Input> {
     if spec.as_os_str() == "-" {
         return Contents::of_stream(io::stdin().lock(), options)
             .and_then(|contents| read_chosen(contents, spec, None, options))
-            .map_err(|error| error.in_file("standard input"));
+            .map_err(|error| error.without_path("save it to a file").in_file("standard input"));
     }
     let (path, member) = split_member(spec);
     File::open(&path)
         .map_err(|error| match error.kind() {
             io::ErrorKind::NotFound => Error::bad("no such file; check the path"),
-            _ => Error::bad(format!("cannot open it: {error}")),
+            _ => Error::bad(format!("cannot open it: {error}; check the path and its permissions")),
         })
         .and_then(|file| Contents::of_file(file, options))
         .and_then(|contents| read_chosen(contents, &path, member, options))
@@ -108,7 +108,9 @@ fn read(
     } else if head.starts_with(npy::MAGIC) {
         npy::read(contents, options)?
     } else if let Some(format) = foreign_format(&head) {
-        return Err(Error::bad(format!("{format} is not supported; save it as .npy or CSV")));
+        let is_packed = format.ends_with("compression");
+        let remedy = if is_packed { "decompress it first" } else { "save it as .npy or CSV" };
+        return Err(Error::bad(format!("{format} is not supported; {remedy}")));
     } else {
         read_text(contents, &extension(path).0, gzip || zipped, options)?
     };
@@ -134,6 +136,11 @@ fn read_zip(
     let has = |end: &str| members.iter().any(|member| member.name.ends_with(end));
     if has("xl/workbook.bin") {
         return Err(Error::bad("an .xlsb workbook is not supported; save it as .xlsx"));
+    } else if !has("xl/workbook.xml")
+        && (has("word/document.xml") || has("ppt/presentation.xml"))
+        && has("[Content_Types].xml")
+    {
+        return Err(book::other_document());
     } else if has("xl/workbook.xml") || has("[Content_Types].xml") {
         let held = members.iter().fold(contents.len(), |sum, member| {
             sum.saturating_add(member.len.saturating_mul(book::weight(&member.name)))
@@ -143,7 +150,14 @@ fn read_zip(
         archive.verify(options)?;
         return book::read_xlsx(&contents.into_bytes(options)?, held, name, options);
     } else if let Some(content) = archive.find("content.xml") {
-        return book::read_ods(&archive.unpack(content, options)?, name, options);
+        let content = archive.unpack(content, options)?;
+        // The manifest also tells of macros with a password, beside sheets without one.
+        if str::from_utf8(&content).is_err() && has_encrypted_parts(&archive, options) {
+            return Err(book::locked());
+        }
+        return book::read_ods(&content, name, options);
+    } else if has("encrypted-package") && has_encrypted_parts(&archive, options) {
+        return Err(book::locked());
     }
     let names_other = name.is_some_and(|n| !n.ends_with(".npy") && archive.find(n).is_some());
     if has(".npy") && !names_other {
@@ -157,9 +171,16 @@ fn read_zip(
     let label = format!("{} of a zip archive", quoted(&member.name, 200));
     let bytes = Contents::Memory(archive.unpack(member, options)?);
     let mut input = read(bytes, Path::new(&member.name), None, true, options)
-        .map_err(|error| error.at(&label))?;
+        .map_err(|error| error.without_path("unpack the archive").at(&label))?;
     input.note(label);
     Ok(input)
+}
+
+/// Whether an OpenDocument file's manifest says so.
+fn has_encrypted_parts(archive: &Archive, options: &ReadOptions) -> bool {
+    let manifest = archive.find("META-INF/manifest.xml");
+    let manifest = manifest.and_then(|member| archive.unpack(member, options).ok());
+    manifest.is_some_and(|xml| memchr::memmem::find(&xml, b":encryption-data").is_some())
 }
 
 fn read_text(contents: Contents, kind: &str, gzip: bool, options: &ReadOptions) -> Result<Input> {

@@ -214,10 +214,16 @@ impl ReadOptions {
 
     /// Refuses to hold `bytes` at once if that passes the memory limit.
     pub(crate) fn check_memory(&self, bytes: u64) -> Result<()> {
+        let remedy = "give it as a plain .npy file on disk, which is read piece by piece";
+        self.check_held(bytes, "it must be held whole", remedy)
+    }
+
+    /// The same, with a `cause` and a `remedy` of the caller's.
+    pub(crate) fn check_held(&self, bytes: u64, cause: &str, remedy: &str) -> Result<()> {
         match self.max_memory {
             Some(limit) if bytes > limit => Err(Error::bad(format!(
-                "it must be held whole, which takes {}; convert it to a .npy file, which is read \
-                 piece by piece, or raise --max-memory",
+                "{cause}, which takes {} (the memory that is left for it); {remedy}, or raise \
+                 --max-memory",
                 excess(bytes, limit)
             ))),
             _ => Ok(()),

@@ -49,7 +49,13 @@ pub(crate) fn check_shape(
     options: &ReadOptions,
 ) -> Result<()> {
     let place = || format!("a sparse {rows}×{cols} matrix is sent dense, as its pattern is secret");
-    options.check_expansion(expansion((rows, cols), parts)).map_err(|error| error.at(place()))
+    let bytes = expansion((rows, cols), parts);
+    options.check_expansion(bytes).map_err(|error| match bytes {
+        u64::MAX => {
+            Error::bad("no limit allows that size; correct its shape, or split it").at(place())
+        }
+        _ => error.at(place()),
+    })
 }
 
 /// The matrix that has `values` at `places`, once [`check`] has passed it.

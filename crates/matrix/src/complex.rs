@@ -26,7 +26,7 @@ impl Parts {
             let (piece, out) = (self.0.read(down, across)?, &mut entries[at..]);
             (piece.copy_as(out, 2 * width, |x: Complex<T>| x.re))
                 .and_then(|()| piece.copy_as(&mut out[width..], 2 * width, |x: Complex<T>| x.im))
-                .ok_or_else(|| io::Error::other("a source changed its type"))?;
+                .ok_or_else(crate::pieces::changed_type)?;
         }
         let whole = Matrix::new(2 * pairs.len(), width, entries).map_err(io::Error::other)?;
         Ok(whole.window(rows.start % 2..rows.start % 2 + rows.len(), 0..width))

@@ -29,7 +29,7 @@ pub struct ShapeError {
 impl fmt::Display for ShapeError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { rows, cols, len } = self;
-        write!(f, "{len} entries do not make a {rows}×{cols} matrix")
+        write!(f, "{len} entries do not make a {rows}×{cols} matrix; give one for each place")
     }
 }
 
@@ -171,7 +171,7 @@ impl Matrix {
             for piece in pieces {
                 let (row, col, piece) = piece?;
                 (piece.copy_as(&mut entries[row * cols + col..], cols, |x: T| x))
-                    .ok_or_else(|| io::Error::other("a source changed its type"))?;
+                    .ok_or_else(crate::pieces::changed_type)?;
             }
             Self::new(rows, cols, entries).map_err(io::Error::other)
         })

@@ -219,8 +219,12 @@ pub(crate) fn zeros<T: Element>(len: usize) -> io::Result<Vec<T>> {
     Ok(entries)
 }
 
+pub(crate) fn changed_type() -> io::Error {
+    io::Error::other("a source changed its type; make `read` give the type that `dtype` names")
+}
+
 fn misuse() -> io::Error {
-    io::Error::other("a piece does not match the result that was announced")
+    io::Error::other("a piece does not match the result; give `begin` its shape and type first")
 }
 
 #[cfg(test)]

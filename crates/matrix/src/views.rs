@@ -156,7 +156,7 @@ impl Reordered {
                     let row = order[place] - span.start;
                     let out = &mut entries[place * cols.len() + (left - cols.start)..];
                     (part.window(row..row + 1, 0..part.cols()).copy_as(out, 0, |x: T| x))
-                        .ok_or_else(|| io::Error::other("a source changed its type"))?;
+                        .ok_or_else(crate::pieces::changed_type)?;
                 }
             }
         }

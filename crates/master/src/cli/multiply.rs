@@ -66,7 +66,7 @@ impl Args {
             cluster.query_into(a.operand(), b.operand(), output, &options).await
         };
         let outcome =
-            run.follow(options.max_memory(room.left), read_args::notices(&inputs), multiply);
+            run.follow(options.max_memory(room.left), self.files.notices(&inputs), multiply);
         let (output, mut report) = outcome.await.map_err(|mut failure| {
             failure.message.extend(other_remedy.map(|remedy| format!("; or, {remedy}")));
             failure

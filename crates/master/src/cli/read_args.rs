@@ -119,9 +119,49 @@ impl FormArgs {
         room.left = room.left.saturating_sub(input.source().held_bytes());
         Ok(input)
     }
+
+    /// A notice for each flag that only a table can use, where the `cause` is that there is none.
+    pub fn ignored(&self, cause: &str) -> Vec<String> {
+        ignored((self.header, self.row_names, self.delimiter, self.decimal), "", cause)
+    }
+}
+
+/// The header, the row names, the delimiter and the decimal mark, as far as flags give them.
+type TableFlags = (Option<bool>, Option<bool>, Option<Delimiter>, Option<Decimal>);
+
+fn ignored(flags: TableFlags, suffix: &str, cause: &str) -> Vec<String> {
+    let given = [
+        flags.0.map(|_| "header"),
+        flags.1.map(|_| "row-names"),
+        flags.2.map(|_| "delimiter"),
+        flags.3.map(|_| "decimal"),
+    ];
+    let notice = |flag| format!("--{flag}{suffix} was ignored, as {cause}; leave it out");
+    given.into_iter().flatten().map(notice).collect()
 }
 
 impl ReadArgs {
+    fn own_flags(&self) -> [TableFlags; 2] {
+        [
+            (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
+            (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
+        ]
+    }
+
+    /// The readers' notices, and one for each flag that had no table to act on.
+    pub fn notices(&self, inputs: &[Given; 2]) -> Vec<String> {
+        let is_table = inputs.each_ref().map(|x| x.file().is_some_and(|input| input.is_table()));
+        let mut notices = notices(inputs);
+        for side in (0..2).filter(|&side| !is_table[side]) {
+            let (suffix, cause) = [("-a", "A is no table"), ("-b", "B is no table")][side];
+            notices.extend(ignored(self.own_flags()[side], suffix, cause));
+        }
+        if is_table == [false; 2] {
+            notices.extend(self.form.ignored("neither input is a table"));
+        }
+        notices
+    }
+
     pub fn paths(&self) -> [&Path; 2] {
         [&self.a, &self.b]
     }
@@ -138,11 +178,7 @@ impl ReadArgs {
         handles: [Option<Stored>; 2],
         room: &mut Room,
     ) -> Result<[Given; 2], Failure> {
-        let forms = [
-            (self.header_a, self.row_names_a, self.delimiter_a, self.decimal_a),
-            (self.header_b, self.row_names_b, self.delimiter_b, self.decimal_b),
-        ];
-        let mut forms = forms.map(|(header, row_names, delimiter, decimal)| FormArgs {
+        let mut forms = self.own_flags().map(|(header, row_names, delimiter, decimal)| FormArgs {
             header: header.or(self.form.header),
             row_names: row_names.or(self.form.row_names),
             delimiter: delimiter.or(self.form.delimiter),
@@ -152,13 +188,16 @@ impl ReadArgs {
         });
         let own =
             [(&self.columns_a, &self.drop_columns_a), (&self.columns_b, &self.drop_columns_b)];
-        for ((form, (take, drop)), handle) in forms.iter_mut().zip(own).zip(&handles) {
+        let sides = handles.iter().zip(["-a", "-b"]);
+        for ((form, (take, drop)), (handle, suffix)) in forms.iter_mut().zip(own).zip(sides) {
             if take.is_empty() && drop.is_empty() {
                 continue;
             } else if handle.is_some() {
-                return Err(Failure::usage(
-                    "a stored operand's columns are chosen when it is stored",
-                ));
+                return Err(Failure::usage(format!(
+                    "a stored operand's columns are chosen when it is stored; leave out \
+                     --columns{suffix} and --drop-columns{suffix}, or store it again with \
+                     --columns or --drop-columns"
+                )));
             }
             form.shared_columns = false;
             for (list, own) in [(&mut form.columns, take), (&mut form.drop_columns, drop)] {
@@ -189,7 +228,8 @@ impl ReadArgs {
         let mut named = self.form.columns.iter().chain(&self.form.drop_columns);
         match named.next() {
             Some(name) if !inputs.iter().any(took) => Err(Failure::usage(format!(
-                "neither input is a table with a column {name:?}; check --columns and --drop-columns"
+                "neither input is a table with a column {name:?}; correct the name, or leave out \
+                 --columns and --drop-columns"
             ))),
             _ => Ok(inputs),
         }
@@ -245,7 +285,7 @@ pub fn describe(stored: &Stored) -> String {
 }
 
 /// The readers' notices, each with the operand that it is about.
-pub fn notices([a, b]: &[Given; 2]) -> Vec<String> {
+fn notices([a, b]: &[Given; 2]) -> Vec<String> {
     let sides = match (a.file(), b.file()) {
         (Some(a), Some(b)) if Arc::ptr_eq(a, b) => vec![("A and B", Some(a))],
         (a, b) => vec![("A", a), ("B", b)],

@@ -89,7 +89,11 @@ impl Args {
             };
             cluster.store(input.source(), &options).await
         };
-        let outcome = run.follow(options.max_memory(room.left), input.notices().to_vec(), store);
+        let mut notices = input.notices().to_vec();
+        if !input.is_table() {
+            notices.extend(self.form.ignored("the matrix is no table"));
+        }
+        let outcome = run.follow(options.max_memory(room.left), notices, store);
         let (stored, mut report) = outcome.await.inspect_err(|_| self.remove_if_empty())?;
         let saved = run.save(&mut report);
         say(summary(&stored, &report, &self.output));

@@ -121,7 +121,11 @@ fn shaped(
     if order == Order::ColumnMajor && !dims.contains(&0) {
         // The list of rows is copied once on its way into the view.
         let list = (rows * size_of::<usize>()) as u64;
-        options.check_memory(held + 2 * list)?;
+        options.check_held(
+            held + 2 * list,
+            "a stack in Fortran order needs a list of its rows",
+            "save it as .npy in C order, with numpy.ascontiguousarray",
+        )?;
         let axis = |stride: &mut usize, &len: &usize| {
             Some((len, std::mem::replace(stride, *stride * len)))
         };

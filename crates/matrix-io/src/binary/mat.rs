@@ -177,7 +177,7 @@ fn widening(part: Element, stored: Dtype, dtype: Dtype, big_endian: bool) -> Unp
             contents.fill(packed, part.start + first * narrow as u64)?;
             for (to, from) in batch.chunks_mut(wide).zip(packed.chunks(narrow)) {
                 encode(decode(from, stored, big_endian), dtype, to)
-                    .ok_or_else(|| io::Error::other(damaged(UNFIT).to_string()))?;
+                    .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, damaged(UNFIT)))?;
             }
         }
         Ok(())

@@ -33,5 +33,5 @@ fn choose(names: &[String], wanted: Option<&str>, noun: &str) -> Result<usize> {
     if names.len() > LISTED {
         list.push(format!("and {} more (give part of a name to search)", names.len() - LISTED));
     }
-    Err(Error::bad(format!("{cause}; choose one as FILE:NAME from {}", list.join(", "))))
+    Err(Error::choice(format!("{cause}; choose one as FILE:NAME from {}", list.join(", "))))
 }

@@ -22,7 +22,8 @@ pub(super) fn read_header(contents: &Contents) -> Result<Header> {
         Some(&[1, _, a, b, ..]) => (10, u16::from_le_bytes([a, b]).into()),
         Some(&[2 | 3, _, a, b, c, d]) => (12, u32::from_le_bytes([a, b, c, d]).into()),
         Some(&[version @ 4..=255, ..]) => {
-            let message = format!(".npy version {version} is not supported; save it as version 3");
+            let message =
+                format!(".npy version {version} is not supported; save it again with numpy.save");
             return Err(Error::bad(message));
         }
         _ => return Err(malformed()),
@@ -91,6 +92,12 @@ fn dtype(descr: &str) -> Result<Dtype> {
                 "its entries are two bytes of no named type, which is how NumPy saves bfloat16; if \
                  they are that, convert it with numpy.save(NEW, numpy.load(FILE).view(\
                  ml_dtypes.bfloat16).astype(\"float32\"))",
+            ));
+        }
+        "V1" => {
+            return Err(Error::bad(
+                "its entries are bytes of no named type, which is how NumPy saves 8-bit floats; \
+                 convert the array with astype(\"float32\") before you save it",
             ));
         }
         "b1" | "?" | "bool" => Dtype::Bool,

@@ -11,7 +11,7 @@ use rawzip::{
     ZipLocator,
 };
 
-use super::{choose, npy, scipy};
+use super::{choose, npy, scipy, zip};
 use crate::{
     Input, ReadOptions,
     contents::{Contents, zeroed},
@@ -38,7 +38,8 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
     let mut entries = archive.entries(&mut buffer);
     while let Some(entry) = entries.next_entry().map_err(damaged)? {
         if let Some(stem) = entry.file_path().as_bytes().strip_suffix(b".npy") {
-            let member = (entry.wayfinder(), entry.compression_method());
+            let member =
+                (entry.wayfinder(), entry.compression_method(), entry.flags().is_encrypted());
             let name = String::from_utf8_lossy(stem).into_owned();
             let known = members.entry(name).or_insert((member, 0usize));
             *known = (member, known.1 + 1);
@@ -46,12 +47,7 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
     }
     let (names, members): (Vec<_>, Vec<_>) = members.into_iter().unzip();
     let has = |wanted: &str| names.iter().any(|name| name == wanted);
-    if names.is_empty() {
-        return Err(Error::bad(
-            "it is a zip archive without .npy arrays, such as a workbook or a PyTorch file; \
-             unpack it, or save the matrix as CSV, .npy or safetensors",
-        ));
-    } else if name.is_none() && has("format") && has("shape") && has("data") {
+    if name.is_none() && has("format") && has("shape") && has("data") {
         let named = |wanted: &str, options: &ReadOptions| {
             let index = names.iter().position(|name| name == wanted)?;
             Some(extract(&archive, members[index].0, options))
@@ -76,9 +72,12 @@ pub(crate) fn read(zip: &Contents, name: Option<&str>, options: &ReadOptions) ->
 
 fn extract(
     archive: &ZipArchive<&Contents>,
-    (place, method): (ZipArchiveEntryWayfinder, CompressionMethod),
+    (place, method, is_locked): (ZipArchiveEntryWayfinder, CompressionMethod, bool),
     options: &ReadOptions,
 ) -> Result<Vec<u8>> {
+    if is_locked {
+        return Err(zip::locked());
+    }
     let (packed, len) = (place.compressed_size_hint(), place.uncompressed_size_hint());
     let entry = archive.get_entry(place).map_err(damaged)?;
     let (stream, ratio): (Box<dyn Read>, _) = match method {

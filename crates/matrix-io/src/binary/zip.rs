@@ -22,6 +22,7 @@ pub(crate) struct Member {
     pub len: u64,
     place: ZipArchiveEntryWayfinder,
     method: CompressionMethod,
+    is_locked: bool,
 }
 
 pub(crate) struct Archive<'a> {
@@ -46,7 +47,9 @@ impl<'a> Archive<'a> {
                 || name.ends_with(".DS_Store"))
             {
                 let (place, method) = (entry.wayfinder(), entry.compression_method());
-                members.push(Member { name, len: place.uncompressed_size_hint(), place, method });
+                let (len, is_locked) =
+                    (place.uncompressed_size_hint(), entry.flags().is_encrypted());
+                members.push(Member { name, len, place, method, is_locked });
             }
         }
         Ok(Self { zip, len: contents.len(), members })
@@ -58,15 +61,15 @@ impl<'a> Archive<'a> {
 
     /// The member that is wanted. An archive's only member needs no name.
     pub fn choose(&self, wanted: Option<&str>) -> Result<&Member> {
-        let names: Vec<_> = self.members.iter().map(|member| member.name.clone()).collect();
-        let index = super::choose(&names, wanted, "file")?;
-        if names.iter().filter(|name| **name == names[index]).count() > 1 {
-            let name = quoted(&names[index], 200);
-            return Err(Error::bad(format!(
-                "it holds {name} more than once; unpack the right one"
-            )));
-        }
-        Ok(&self.members[index])
+        let mut names: Vec<_> = self.members.iter().map(|member| member.name.clone()).collect();
+        names.sort_unstable();
+        names.dedup();
+        let name = &names[super::choose(&names, wanted, "file")?];
+        let mut named = self.members.iter().filter(|member| member.name == *name);
+        named.next().filter(|_| named.next().is_none()).ok_or_else(|| {
+            let name = quoted(name, 200);
+            Error::bad(format!("it holds {name} more than once; unpack the right one"))
+        })
     }
 
     pub fn unpack(&self, member: &Member, options: &ReadOptions) -> Result<Vec<u8>> {
@@ -87,6 +90,9 @@ impl<'a> Archive<'a> {
     }
 
     fn copy(&self, member: &Member, out: &mut impl Write) -> Result<()> {
+        if member.is_locked {
+            return Err(locked());
+        }
         let entry = self.zip.get_entry(member.place).map_err(damaged)?;
         let stream: Box<dyn Read> = match member.method {
             CompressionMethod::STORE => Box::new(entry.reader()),
@@ -103,7 +109,11 @@ impl<'a> Archive<'a> {
     }
 }
 
+pub(super) fn locked() -> Error {
+    Error::bad("the zip archive is protected by a password; unpack it first")
+}
+
 fn damaged(cause: impl ToString) -> Error {
     let cause = quoted(&cause.to_string(), 80);
-    Error::damaged(format!("the zip archive is not valid, or has a password ({cause})"))
+    Error::damaged(format!("the zip archive is not valid ({cause})"))
 }

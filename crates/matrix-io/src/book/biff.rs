@@ -5,11 +5,8 @@
 
 use std::io::{Cursor, Read};
 
-use super::{check_count, damaged};
-use crate::{
-    ReadOptions,
-    error::{Error, Result},
-};
+use super::{check_count, damaged, locked, other_document};
+use crate::{ReadOptions, error::Result};
 
 /// The cells, filled or not, that the ranges of a small file may span.
 pub(super) const MAX_AREA: u64 = 1 << 22;
@@ -18,6 +15,7 @@ const RECORD_WEIGHT: u64 = 14;
 
 const BEGIN: u16 = 0x0809;
 const END: u16 = 0x000a;
+const PASSWORD: u16 = 0x002f;
 const SHEET: u16 = 0x0085;
 const STRINGS: u16 = 0x00fc;
 const CONTINUE: u16 = 0x003c;
@@ -27,10 +25,10 @@ const STRING_CELL: u16 = 0x00fd;
 pub(super) fn measure(file: &[u8], options: &ReadOptions) -> Result<u64> {
     let mut container = cfb::CompoundFile::open(Cursor::new(file)).map_err(damaged)?;
     if container.is_stream("EncryptedPackage") {
-        return Err(damaged("password"));
+        return Err(locked());
     }
     let name = ["Workbook", "Book"].into_iter().find(|name| container.is_stream(name));
-    let name = name.ok_or_else(|| Error::bad("it is an Office file, but no workbook; check it"))?;
+    let name = name.ok_or_else(other_document)?;
     let mut stream = Vec::new();
     let reader = container.open_stream(name).map_err(damaged)?;
     reader.take(file.len() as u64 + 1).read_to_end(&mut stream).map_err(damaged)?;
@@ -41,7 +39,10 @@ pub(super) fn measure(file: &[u8], options: &ReadOptions) -> Result<u64> {
     let (mut sheets, mut lengths) = (Vec::new(), Vec::new());
     let mut globals = records(&stream).take_while(|&(kind, _)| kind != END).peekable();
     while let Some((kind, data)) = globals.next() {
-        if kind == SHEET {
+        if kind == PASSWORD {
+            // The parser overlooks the oldest cipher, and would take its bytes for numbers.
+            return Err(locked());
+        } else if kind == SHEET {
             sheets.extend(word(data, 0));
         } else if kind == STRINGS {
             let more = std::iter::from_fn(|| globals.next_if(|&(kind, _)| kind == CONTINUE));

@@ -65,13 +65,19 @@ pub(crate) fn read_xls(bytes: &[u8], wanted: Option<&str>, options: &ReadOptions
         // calamine fills in the whole range of every sheet.
         let room = options.max_expansion.min(options.max_memory.unwrap_or(u64::MAX));
         let mut limits = XlsOptions::default();
-        limits.max_cells = (room.saturating_sub(held) / size_of::<Data>() as u64)
-            .min(biff::MAX_AREA.max(bytes.len() as u64)) as usize;
+        let fitting = room.saturating_sub(held) / size_of::<Data>() as u64;
+        let most = biff::MAX_AREA.max(bytes.len() as u64);
+        limits.max_cells = fitting.min(most) as usize;
+        let raise = match fitting < most {
+            true if room == options.max_expansion => ", or raise --max-expansion",
+            true => ", or raise --max-memory",
+            false => "",
+        };
         let mut book = Xls::new_with_options(Cursor::new(bytes), limits).map_err(|e| match e {
-            calamine::XlsError::CellLimitExceeded { .. } => crate::Error::bad(
+            calamine::XlsError::CellLimitExceeded { .. } => crate::Error::bad(format!(
                 "its cells span too large a range; delete those far from the table, or save \
-                 the sheet as CSV",
-            ),
+                 the sheet as CSV{raise}"
+            )),
             other => damaged(other),
         })?;
         let names = worksheets(book.sheets_metadata());

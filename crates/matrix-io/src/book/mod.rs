@@ -32,7 +32,7 @@ fn choose(
 ) -> Result<usize> {
     check_count(names.len())?;
     let mut candidates: Vec<usize> = (0..names.len()).collect();
-    let cause = if let Some(wanted) = wanted {
+    let cause = if let Some(wanted) = wanted.filter(|_| !names.is_empty()) {
         // Spreadsheets ignore the case of a sheet's name.
         let similar = || names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase());
         if let Some(index) = names.iter().position(|name| name == wanted).or_else(similar) {
@@ -45,14 +45,18 @@ fn choose(
             candidates.extend(is_filled(index)?.then_some(index));
         }
         match candidates[..] {
-            [] => return Err(Error::bad("the workbook has no filled sheet; check the file")),
+            [] => {
+                return Err(Error::bad(
+                    "the workbook has no filled sheet; check the step that wrote it",
+                ));
+            }
             [only] => return Ok(only),
             _ => format!("it has {} filled sheets", candidates.len()),
         }
     };
     let list: Vec<_> = candidates.iter().take(LISTED).map(|&i| quoted(&names[i], 200)).collect();
     let more = if candidates.len() > LISTED { ", …" } else { "" };
-    Err(Error::bad(format!("{cause}; choose one as FILE:SHEET from {}{more}", list.join(", "))))
+    Err(Error::choice(format!("{cause}; choose one as FILE:SHEET from {}{more}", list.join(", "))))
 }
 
 fn check_count(sheets: usize) -> Result<()> {
@@ -69,11 +73,22 @@ fn finish(sheet: Result<Sheet>, name: &str) -> Result<Input> {
     Ok(input)
 }
 
+pub(crate) fn locked() -> Error {
+    Error::bad("the workbook is protected by a password; save a copy without one")
+}
+
+pub(crate) fn other_document() -> Error {
+    Error::bad(
+        "it is an Office file, but no workbook; copy its table into a spreadsheet, and save that \
+         as .xlsx or CSV",
+    )
+}
+
 /// A parser's complaint. It may quote a cell, so its digits are hidden.
 fn damaged(cause: impl Display) -> Error {
     let cause = cause.to_string().replace(char::is_numeric, "#");
     if cause.contains("password") {
-        return Error::bad("the workbook is protected by a password; save a copy without one");
+        return locked();
     }
     Error::damaged(format!("the workbook is not valid ({})", quoted(&cause, 80)))
 }

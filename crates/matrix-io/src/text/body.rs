@@ -332,11 +332,17 @@ impl<'a> Body<'a> {
                     layout.margin + layout.width
                 ))
             }
-            Cause::NotANumber(cell) if cell.kind() == Kind::Number => Error::bad(format!(
-                "this number does not fit the table's decimal {mark}; use one mark throughout, \
-                 or check {}",
-                flag("decimal")
-            )),
+            Cause::NotANumber(cell) if cell.kind() == Kind::Number => {
+                let other = if mark == Decimal::Point { Decimal::Comma } else { Decimal::Point };
+                // Without the flag, another cell has settled the mark, and would then fail.
+                let remedy =
+                    self.options.decimal.map(|_| format!(", or pass {} {other}", flag("decimal")));
+                Error::bad(format!(
+                    "this number does not fit the table's decimal {mark}; use one mark \
+                     throughout{}",
+                    remedy.unwrap_or_default()
+                ))
+            }
             Cause::NotANumber(cell) => {
                 let mut remedy = String::new();
                 if layout.header.is_none() && stop.row.as_ptr() == layout.body[0].as_ptr() {
@@ -380,7 +386,8 @@ impl<'a> Body<'a> {
         error.at(self.records.place(row, column))
     }
 
-    /// How a flag names a column: by its heading if a shell takes that as it is, or else by number.
+    /// How a flag names a column: by its heading if that is its alone and a shell takes it as it
+    /// is, or else by number.
     fn heading(&self, column: usize) -> String {
         let index = column - self.layout.margin;
         let names = self.layout.column_names.as_ref();
@@ -391,7 +398,15 @@ impl<'a> Body<'a> {
                 && text.len() <= 40
                 && text.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
         };
-        cell.filter(|cell| is_simple(cell.text)).map_or((index + 1).to_string(), |c| c.text.into())
+        let uses = |word: &str| {
+            let header = cells(self.layout.header.unwrap_or_default(), self.layout.delimiter);
+            header.filter(|cell| cell.trimmed() == word).count()
+        };
+        match (cell, (index + 1).to_string()) {
+            (Some(cell), _) if is_simple(cell.text) && uses(cell.text) == 1 => cell.text.into(),
+            (_, number) if uses(&number) > 0 => format!("@{number}"),
+            (_, number) => number,
+        }
     }
 }
 

@@ -35,9 +35,12 @@ pub(super) fn select<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<Opt
     {
         return Ok(None);
     }
+    // Columns for several files were named by the flag without its suffix.
+    let typed =
+        |flag: &str| if options.shared_columns { format!("--{flag}") } else { options.flag(flag) };
     let find_all = |words: &[String], flag: &str| -> Result<Vec<usize>> {
         let find = |word: &String| find(word, &headings, layout.width);
-        words.iter().map(find).collect::<Result<_>>().map_err(|e| e.at(options.flag(flag)))
+        words.iter().map(find).collect::<Result<_>>().map_err(|e| e.at(typed(flag)))
     };
     let dropped = find_all(&options.drop_columns, "drop-columns")?;
     let mut columns = find_all(&options.columns, "columns")?;
@@ -46,14 +49,16 @@ pub(super) fn select<'a>(grid: &Grid<'a, '_>, layout: &Layout<'a>) -> Result<Opt
     }
     columns.retain(|column| !dropped.contains(column) && (*column > 0 || !layout.has_row_names));
     if columns.is_empty() {
-        let (take, drop) = (options.flag("columns"), options.flag("drop-columns"));
-        return Err(Error::bad(format!("no column of numbers is left; check {take} and {drop}")));
+        let (take, drop) = (typed("columns"), typed("drop-columns"));
+        return Err(Error::bad(format!(
+            "no column of numbers is left; name one in {take}, or fewer in {drop}"
+        )));
     }
     let mut places = vec![None; layout.width];
     for (place, &column) in columns.iter().enumerate() {
         if places[column].replace(place).is_some() {
             let message = format!("it names column {} twice; name each once", column + 1);
-            return Err(Error::bad(message).at(options.flag("columns")));
+            return Err(Error::bad(message).at(typed("columns")));
         }
     }
     Ok(Some(Selection { places, columns, drops_names: dropped.contains(&0) }))

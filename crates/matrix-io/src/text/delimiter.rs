@@ -71,13 +71,17 @@ pub(super) fn detect(records: &Records, options: &ReadOptions) -> Result<Delimit
         )));
     }
     if might_be_one_column(records, &rows, delimiter, options.decimal) {
-        let decimal = options.flag("decimal");
-        return Err(Error::bad(format!(
-            "each line may be several numbers or one; pass {flag} {delimiter} for several, or \
-             {flag} tab with {decimal} comma or {decimal} point for one"
-        )));
+        return Err(several_or_one(delimiter, options));
     }
     Ok(delimiter)
+}
+
+fn several_or_one(delimiter: Delimiter, options: &ReadOptions) -> Error {
+    let (flag, decimal) = (options.flag("delimiter"), options.flag("decimal"));
+    Error::bad(format!(
+        "each line may be several numbers or one; pass {flag} {delimiter} for several, or \
+         {flag} tab with {decimal} comma or {decimal} point for one"
+    ))
 }
 
 /// A delimiter that keeps each line whole, if the lines are like `12 €`, `$1,200` or `1,5%`.
@@ -104,11 +108,7 @@ fn column_of_amounts(rows: &[&str], options: &ReadOptions) -> Result<Option<Deli
         Some(1) => Ok(Some(Semicolon)),
         Some(_) if splitter == Comma => Ok(None),
         _ if options.decimal == Some(Decimal::Comma) => Ok(Some(Semicolon)),
-        _ => Err(Error::bad(format!(
-            "each line may be several numbers or one; pass {0} {splitter} for several, or {0} tab \
-             for one",
-            options.flag("delimiter")
-        ))),
+        _ => Err(several_or_one(splitter, options)),
     }
 }
 

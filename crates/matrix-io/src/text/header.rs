@@ -267,8 +267,15 @@ impl<'a> Grid<'a, '_> {
                     || (self.is_numbered(below) && are_fractions(&self.some_cells(below, 1)));
                 if counts && is_index {
                     return Ok(true);
+                } else if counts {
+                    let message = format!(
+                        "this row may be column labels, or data without its first cell; fill that \
+                         in if it is data, or pass {} yes if not",
+                        self.options.flag("header")
+                    );
+                    return Err(self.records.error(record, message));
                 }
-                counts
+                false
             }
             // A pandas Series is headed by a 0, which shows only beside floats.
             Kind::Number if self.width == 1 && counts => next.integers().is_none(),

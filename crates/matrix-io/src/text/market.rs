@@ -58,7 +58,7 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Input> {
     let (rows, cols, count) = banner.size(&mut lines).map_err(|error| lines.place(error))?;
     // An entry takes a digit and a separator.
     if count > lines.rest.len().div_ceil(2) {
-        return Err(Error::damaged(format!("it claims {count} entries but is too short for them")));
+        return Err(cut_short(&format!("it claims {count} entries but is too short for them")));
     }
     let len = (rows as u64).saturating_mul(cols as u64).saturating_mul(banner.parts() as u64);
     let mut listed = None;
@@ -118,7 +118,23 @@ fn surplus(count: usize) -> Error {
 }
 
 fn shortfall(found: usize, count: usize) -> Error {
-    Error::damaged(format!("it ends after {found} of {count} entries"))
+    cut_short(&format!("it ends after {found} of {count} entries"))
+}
+
+fn cut_short(cause: &str) -> Error {
+    Error::bad(format!(
+        "{cause}; correct the size line, or copy the file again if it was cut short"
+    ))
+}
+
+fn not_a_number(word: &str) -> Error {
+    if !number::is_complex(word) {
+        return refusal::not_a_number(word, "");
+    }
+    Error::bad(
+        "this is a complex number; write its real and its imaginary part as two numbers, and \
+         declare the file complex",
+    )
 }
 
 impl Banner {
@@ -329,7 +345,7 @@ impl Sums {
 
     /// Adds one part of a value at its place and, by the symmetry, at the mirror image.
     fn add(&mut self, (row, col): (usize, usize), part: usize, word: &str) -> Result<()> {
-        let number = number::fortran(word).ok_or_else(|| refusal::not_a_number(word, ""))?;
+        let number = number::fortran(word).ok_or_else(|| not_a_number(word))?;
         self.underflow |= number == Number::Float(0.0) && !number::spells_zero(word);
         let (symmetry, parts) = (self.banner.symmetry, self.banner.parts());
         let skew = symmetry == Symmetry::Skew || symmetry == Symmetry::Hermitian && part == 1;

@@ -57,9 +57,14 @@ pub(super) fn read_framed(
     if layout.body.is_empty() {
         return Err(Error::bad("it has a header but no rows; check the step that wrote it"));
     } else if body.cols() == 0 {
-        let (names, delimiter) = (options.flag("row-names"), options.flag("delimiter"));
-        let message =
-            format!("it has no column beside the row names; check {names} and {delimiter}");
+        let mut message = format!(
+            "it has no column beside the row names; pass {} no if its one column is data",
+            options.flag("row-names")
+        );
+        if frame.is_none() {
+            message +=
+                &format!(", or name what parts its cells with {}", options.flag("delimiter"));
+        }
         return Err(Error::bad(message));
     }
     let mark = body.decimal()?;
@@ -83,6 +88,7 @@ pub(super) fn read_framed(
     }
     let (mut input, source_cols) = (Input::new(source), body.cols());
     input.selected = layout.selection.is_some();
+    input.is_table = true;
 
     let first_entry = body.entries(layout.body[0]).next().map_or(0, |(column, _)| column);
     input.note(match layout.width + layout.margin {

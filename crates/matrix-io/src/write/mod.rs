@@ -105,7 +105,7 @@ impl Format {
     fn check(self, dims: &[usize], dtype: Dtype) -> io::Result<()> {
         match self {
             Self::Workbook => xlsx::check(dims, dtype),
-            Self::Tensors => tensors::type_name(dtype).map(drop),
+            Self::Tensors => tensors::type_name(dtype, dims).map(drop),
             Self::Table(_) | Self::Market => Ok(()),
         }
     }
@@ -116,7 +116,12 @@ impl Body {
         let (kind, gzip) = extension(path);
         let format = match kind.as_str() {
             "npy" if !gzip => {
-                let file = target.scratch().map_err(|error| Error::system(error.to_string()))?;
+                let file = target.scratch().map_err(|error| {
+                    Error::system(format!(
+                        "cannot make a temporary file: {error}; set TMPDIR to a folder that can \
+                         be written, or write to a regular file"
+                    ))
+                })?;
                 return Ok(Self::Npy(NpyWriter::new(file)));
             }
             "xlsx" if !gzip => Format::Workbook,
@@ -188,7 +193,33 @@ fn label(path: &Path) -> String {
 }
 
 fn unwritable(error: &io::Error, label: &str) -> Error {
-    Error::system(format!("cannot write it: {error}")).in_file(label)
+    use io::ErrorKind::{
+        FileTooLarge, InvalidInput, Other, OutOfMemory, QuotaExceeded, StorageFull,
+    };
+    let message = format!("cannot write it: {error}");
+    let with = |remedy| Error::system(format!("{message}; {remedy}"));
+    match error.kind() {
+        // These come from the writers, with their remedies.
+        InvalidInput if error.raw_os_error().is_none() => Error::bad(message),
+        Other | OutOfMemory if error.raw_os_error().is_none() => Error::system(message),
+        StorageFull | QuotaExceeded => with("free some space, or write to another disk"),
+        FileTooLarge => with("raise `ulimit -f` if that is set, or write to another disk"),
+        _ => with("choose another path"),
+    }
+    .in_file(label)
+}
+
+/// Refuses integers beyond int64 for a binary `format`.
+fn too_wide(format: &str, dims: &[usize]) -> io::Error {
+    let remedy = if dims.len() > 2 {
+        "multiply the stack's matrices one at a time into .csv files, which keep them exactly, \
+         or give an input as floats to have them rounded"
+    } else {
+        "text output (.csv or .mtx) keeps them exactly"
+    };
+    let message =
+        format!("the result has integers beyond int64, which {format} cannot hold; {remedy}");
+    io::Error::new(io::ErrorKind::InvalidInput, message)
 }
 
 fn labelled(error: &io::Error, label: &str) -> io::Error {

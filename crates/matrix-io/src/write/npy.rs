@@ -16,6 +16,7 @@ pub(super) struct NpyWriter {
     file: File,
     rows: usize,
     cols: usize,
+    dims: Vec<usize>,
     dtype: Option<Dtype>,
     offset: u64,
     /// Bytes not yet written. A gap would read as zeros, so it must not be committed.
@@ -24,7 +25,7 @@ pub(super) struct NpyWriter {
 
 impl NpyWriter {
     pub fn new(file: File) -> Self {
-        Self { file, rows: 0, cols: 0, dtype: None, offset: 0, missing: 0 }
+        Self { file, rows: 0, cols: 0, dims: Vec::new(), dtype: None, offset: 0, missing: 0 }
     }
 
     pub fn begin(
@@ -37,6 +38,7 @@ impl NpyWriter {
         let header = header(dims, dtype).ok_or_else(mismatch)?;
         let len = (rows as u64).saturating_mul(cols as u64).saturating_mul(dtype.size() as u64);
         (self.rows, self.cols, self.dtype) = (rows, cols, Some(dtype));
+        self.dims = dims.to_vec();
         (self.offset, self.missing) = (header.len() as u64, len);
         self.file.set_len(len.saturating_add(self.offset))?;
         write_all_at(&self.file, &header, 0)
@@ -47,11 +49,7 @@ impl NpyWriter {
             return Err(mismatch());
         }
         match piece.dtype() {
-            Dtype::Wide => Err(io::Error::new(
-                io::ErrorKind::InvalidInput,
-                "the result has integers beyond int64, which .npy cannot hold; \
-                 text output (.csv or .mtx) keeps them exactly",
-            )),
+            Dtype::Wide => Err(super::too_wide(".npy", &self.dims)),
             dtype if Some(dtype) != self.dtype => Err(mismatch()),
             Dtype::I64 => self.place::<i64>(row, col, piece),
             Dtype::U64 => self.place::<u64>(row, col, piece),
@@ -88,7 +86,7 @@ impl NpyWriter {
 
     pub fn finish(mut self, target: Target) -> io::Result<()> {
         if self.dtype.is_none() || self.missing > 0 {
-            return Err(io::Error::other("the result is incomplete"));
+            return Err(io::Error::other("the result is incomplete; write every piece first"));
         }
         let copy = target.is_stream();
         target.commit(|out: &mut dyn Write| {
@@ -102,7 +100,7 @@ impl NpyWriter {
 }
 
 fn mismatch() -> io::Error {
-    io::Error::other("a piece does not match the result that was announced")
+    io::Error::other("a piece does not match the result; give `begin` its shape and type first")
 }
 
 #[cfg(unix)]

@@ -30,8 +30,11 @@ impl Target {
         {
             return Err(Error::bad("it names a directory; name a file in it"));
         }
-        let refused = |error: io::Error| match error.kind() {
-            ErrorKind::NotFound => Error::bad("its directory does not exist; create it first"),
+        let has_folder = |path: &Path| path.with_file_name(".").is_dir();
+        let refused = |error: io::Error, path: &Path| match error.kind() {
+            ErrorKind::NotFound if !has_folder(path) => {
+                Error::bad("its directory does not exist; create it first")
+            }
             _ => Error::bad(format!("cannot write there: {error}; choose another path")),
         };
         let mut path = path.to_owned();
@@ -44,7 +47,8 @@ impl Target {
                 path.set_file_name(link);
                 continue;
             }
-            return Replacement::stage(&path, existing.is_some()).map(Self::File).map_err(refused);
+            let staged = Replacement::stage(&path, existing.is_some());
+            return staged.map(Self::File).map_err(|error| refused(error, &path));
         }
         Err(Error::bad("its symbolic links form a loop; choose another path"))
     }

@@ -9,25 +9,24 @@ use sgpd_matrix::{Complex, Dtype, Element, Matrix};
 const BLOCK: usize = 1 << 16;
 
 /// The format's name for a type of result.
-pub(super) fn type_name(dtype: Dtype) -> io::Result<&'static str> {
-    let what = match dtype {
-        Dtype::I64 => return Ok("I64"),
-        Dtype::U64 => return Ok("U64"),
-        Dtype::F32 => return Ok("F32"),
-        Dtype::F64 => return Ok("F64"),
-        Dtype::C64 => return Ok("C64"),
-        Dtype::Wide => {
-            "integers beyond int64; text output (.csv or .mtx) keeps them exactly".into()
-        }
-        other => format!("{other} entries; write it as .npy"),
-    };
-    let message = format!("safetensors cannot hold a result with {what}");
-    Err(io::Error::new(io::ErrorKind::InvalidInput, message))
+pub(super) fn type_name(dtype: Dtype, dims: &[usize]) -> io::Result<&'static str> {
+    match dtype {
+        Dtype::I64 => Ok("I64"),
+        Dtype::U64 => Ok("U64"),
+        Dtype::F32 => Ok("F32"),
+        Dtype::F64 => Ok("F64"),
+        Dtype::C64 => Ok("C64"),
+        Dtype::Wide => Err(super::too_wide("safetensors", dims)),
+        other => Err(io::Error::new(
+            io::ErrorKind::InvalidInput,
+            format!("safetensors cannot hold a result with {other} entries; write it as .npy"),
+        )),
+    }
 }
 
 /// `dims` is the shape of the array whose entries the matrix holds, row by row.
 pub(super) fn write(out: &mut dyn Write, matrix: &Matrix, dims: &[usize]) -> io::Result<()> {
-    let (dtype, name) = (matrix.dtype(), type_name(matrix.dtype())?);
+    let (dtype, name) = (matrix.dtype(), type_name(matrix.dtype(), dims)?);
     let len = matrix.rows() * matrix.cols() * dtype.size();
     let header =
         format!(r#"{{"result":{{"dtype":"{name}","shape":{dims:?},"data_offsets":[0,{len}]}}}}"#);

@@ -23,7 +23,8 @@ pub(super) fn check(dims: &[usize], dtype: Dtype) -> io::Result<()> {
         Err(refusal(format!("an array of {} dimensions; write it as .npy", dims.len())))
     } else if rows > MAX_ROWS as usize || cols > MAX_COLUMNS as usize {
         Err(refusal(format!(
-            "more than {MAX_ROWS} rows or {MAX_COLUMNS} columns; write the result as .csv or .npy"
+            "more than {MAX_ROWS} rows or {MAX_COLUMNS} columns, names included; write the result \
+             as .csv or .npy"
         )))
     } else if dtype == Dtype::Wide {
         Err(too_long())

@@ -1,5 +1,6 @@
 //! Reads and writes files through the public interface.
 
+mod advice;
 mod amounts;
 mod binary;
 mod books;

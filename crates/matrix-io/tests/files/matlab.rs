@@ -7,7 +7,7 @@ use super::*;
 const FILES: [&str; 4] = ["scipy.mat", "scipy-compressed.mat", "octave-v6.mat", "octave-v7.mat"];
 
 /// A big-endian file with one variable of doubles, whose data are bytes, as MATLAB packs them.
-fn packed(class: u32, dims: [u32; 2], data: &[u32]) -> Vec<u8> {
+pub fn packed(class: u32, dims: [u32; 2], data: &[u32]) -> Vec<u8> {
     let name = u32::from_be_bytes(*b"A\0\0\0");
     let words = [&[6, 8, class, 0, 5, 8, dims[0], dims[1], 1 << 16 | 1, name], data].concat();
     let words = [&[14, 4 * words.len() as u32], &words[..]].concat();

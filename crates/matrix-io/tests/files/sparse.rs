@@ -82,7 +82,7 @@ fn bad_indices_are_refused() {
         (0, "indptr", npy("<f8", "False", "(3,)", &[0; 24]), "no list of integers"),
         (0, "data", integers("(9,)", &[1]), "shorter than it claims"),
         (0, "shape", list(&[1_000_000, 1_000_000]), "7.3TiB"),
-        (0, "shape", list(&[0, i64::MAX]), "--max-expansion"),
+        (0, "shape", list(&[0, i64::MAX]), "no limit allows"),
         (0, "shape", list(&[2, 2, 2]), "3 dimensions"),
         (0, "format", npy("|S3", "False", "()", b"lil"), "tocsr"),
         (2, "data", integers("(2, 0, 2)", &[]), "wrong dimensions"),
