@@ -190,7 +190,9 @@ impl Connection {
                 Code::Unimplemented => {
                     "the peer is not an sgpd worker; check the address and the port".into()
                 }
-                code if message.is_empty() => format!("the worker failed with status {code:?}"),
+                code if message.is_empty() => {
+                    format!("the worker failed with status {code:?}; check its log")
+                }
                 Code::InvalidArgument | Code::FailedPrecondition | Code::ResourceExhausted => {
                     format!("the worker refused the job: {message}")
                 }
@@ -202,7 +204,7 @@ impl Connection {
         match self.fault() {
             _ if timed_out => ConnectError::silent(self.0.keepalive_timeout).to_string(),
             Some(fault) => fault.to_string(),
-            None => format!("the call to the worker broke off: {message}"),
+            None => format!("the call to the worker broke off: {message}; check its log"),
         }
     }
 }

@@ -114,11 +114,15 @@ impl Credentials {
                  point --tls-dir at the folder named after this host",
             ),
         };
-        if self.leaf().allows(purpose) {
-            Ok(())
+        let problem = if self.leaf().allows(purpose) {
+            return Ok(());
+        } else if self.leaf().allows(CLIENT_AUTH) || self.leaf().allows(SERVER_AUTH) {
+            problem
         } else {
-            Err(TlsError::new(&self.source.certificate, problem))
-        }
+            "the certificate is neither a master's nor a worker's (it lacks clientAuth and \
+             serverAuth); have your CA issue another, or make one with `sgpd-master certs`"
+        };
+        Err(TlsError::new(&self.source.certificate, problem))
     }
 
     /// Whether the folder's own authorities accept its certificate, dates aside.
@@ -193,7 +197,7 @@ fn check_dates(chain: &Chain) -> Result<(), String> {
     if now > chain.leaf.not_after {
         Err(format!(
             "the certificate expired on {}; renew it with `sgpd-master certs --renew --out DIR`, \
-             or with the authority that issued it",
+             or with the authority that issued it, or correct this machine's clock",
             date(chain.leaf.not_after)
         ))
     } else if now > chain.not_after {
@@ -203,7 +207,8 @@ fn check_dates(chain: &Chain) -> Result<(), String> {
         ))
     } else if now < chain.not_before {
         Err(format!(
-            "the certificate is not valid before {}; check this machine's clock",
+            "the certificate is not valid before {}; correct this machine's clock or, if the \
+             issuer's was ahead, renew it with `sgpd-master certs --renew --out DIR`",
             date(chain.not_before)
         ))
     } else {

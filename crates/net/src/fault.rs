@@ -6,6 +6,9 @@ use rustls::Error as Tls;
 
 use crate::{Role, refusal::describe};
 
+/// A link's end does not say why it broke, but the worker's log does.
+const SEE_LOG: &str = "check the worker's log, and any proxy on the way";
+
 /// Why a connection to a worker could not be opened, with the remedy.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -29,12 +32,15 @@ impl ConnectError {
     }
 
     pub(crate) fn closed() -> Self {
-        Self::transient("the worker closed the connection")
+        Self::transient(format!("the worker closed the connection; {SEE_LOG}"))
     }
 
     pub(crate) fn silent(timeout: Duration) -> Self {
         let timeout = humantime::format_duration(timeout);
-        Self::transient(format!("the worker did not answer for {timeout}; it is frozen or cut off"))
+        Self::transient(format!(
+            "the worker did not answer for {timeout}, so it is frozen or cut off; restart it, or \
+             check the network"
+        ))
     }
 
     pub(crate) fn from_io(error: &io::Error) -> Self {
@@ -44,9 +50,9 @@ impl ConnectError {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::closed(),
             io::ErrorKind::ConnectionReset | io::ErrorKind::BrokenPipe => {
-                Self::transient("the connection to the worker was reset")
+                Self::transient(format!("the connection to the worker was reset; {SEE_LOG}"))
             }
-            _ => Self::transient(format!("the connection to the worker broke: {error}")),
+            _ => Self::transient(format!("the connection to the worker broke: {error}; {SEE_LOG}")),
         }
     }
 }

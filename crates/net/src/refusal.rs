@@ -8,7 +8,8 @@ use webpki::Error as Pki;
 
 use crate::{Role, printable};
 
-const SAME_AUTHORITY: &str = "give both sides folders from the same `sgpd-master certs` directory";
+const SAME_AUTHORITY: &str = "give both sides folders from the same `sgpd-master certs` directory, \
+                              or append any intermediates to that cert.pem";
 const RENEW: &str =
     "renew it with `sgpd-master certs --renew --out DIR` and copy the new files over the old";
 
@@ -86,7 +87,7 @@ impl Voice {
             ),
             Alert::UnknownCA => format!(
                 "{peer} does not trust the CA that signed {us}'s certificate, or the certificate \
-                 is self-signed; {SAME_AUTHORITY}"
+                 is self-signed or lacks its chain; {SAME_AUTHORITY}"
             ),
             Alert::DecryptError => format!(
                 "{peer} does not trust the CA that signed {us}'s certificate, or does not support \
@@ -126,14 +127,19 @@ impl Voice {
         let us = self.us;
         let cause = match flaw {
             Certificate::Expired | Certificate::ExpiredContext { .. } => {
-                return format!("has expired, or an intermediate above it has; {RENEW}");
+                return format!(
+                    "has expired, or an intermediate above it has; {RENEW}, or correct {us}'s clock"
+                );
             }
             Certificate::NotValidYet | Certificate::NotValidYetContext { .. } => {
-                return format!("is not valid yet; check {us}'s clock");
+                return format!(
+                    "is not valid yet; correct {us}'s clock or, if the issuer's was ahead, {RENEW}"
+                );
             }
             Certificate::UnknownIssuer | Certificate::BadSignature => {
                 return format!(
-                    "is signed by a CA that {us} does not trust, or is self-signed; {SAME_AUTHORITY}"
+                    "is signed by a CA that {us} does not trust, is self-signed or lacks its chain; \
+                     {SAME_AUTHORITY}"
                 );
             }
             Certificate::InvalidPurpose | Certificate::InvalidPurposeContext { .. } => {

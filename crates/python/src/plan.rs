@@ -5,7 +5,7 @@ use std::error::Error;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 use sgpd_core::{
-    codes::{Code, DegreeTable},
+    codes::{CheckError, Code, DegreeTable},
     numbers::Precision,
     plan::{self, PlanError, Request, Speeds, Wait},
 };
@@ -116,8 +116,12 @@ fn table_alone(
     if workers.is_none()
         && let Err(error) = Code::check_public(table, least, public)
     {
-        fields["notices"] =
-            json!([format!("this table cannot run, but num_workers gives one that can: {error}")]);
+        fields["notices"] = json!([match error {
+            CheckError::TooManyWorkers { .. } => {
+                format!("this table cannot run: {error}, with a lower --stragglers")
+            }
+            _ => format!("this table cannot run, but num_workers gives one that can: {error}"),
+        }]);
     }
     Ok(fields)
 }

@@ -89,6 +89,7 @@ def test_advice_on_queries(cluster, matrix, query, given, advice, stored_again, 
         ({"threads": 0}, "threads must be", {"threads": 1}),
         ({"max_memory": 0}, "max_memory must be", {"max_memory": "512MiB"}),
         ({"fail_rate": 2}, "fail_rate must be", {"fail_rate": 1}),
+        ({"listen": "5"}, "write `listen` or `metrics` as HOST:PORT", {"listen": "127.0.0.1:0"}),
         ({"store_dir": "file/x"}, "give `store_dir` a folder", {"store_dir": "x"}),
         ({"dump_shares": "file/x"}, "give `dump_shares` a folder", {"dump_shares": "x"}),
     ],
@@ -101,6 +102,26 @@ def test_advice_on_workers(tmp_path, monkeypatch, given, advice, followed):
     assert not flags_in(message)
     with sgpd.Worker(**followed) as worker, sgpd.Cluster([worker.address]) as cluster:
         assert cluster.status()[0].reachable
+
+
+@pytest.mark.parametrize(
+    ("given", "advice", "followed"),
+    [
+        ({"split": (20, 20, 20)}, "a coarser `split`", {"split": (2, 2, 2)}),
+        ({"num_workers": 2}, "raise `num_workers`", {"num_workers": 3}),
+        ({"colluding": 9999}, "give `colluding` at most", {"colluding": 9}),
+    ],
+)
+def test_advice_on_plans(given, advice, followed):
+    assert advice in said(lambda: sgpd.plan(**{"split": (1, 1, 1)} | given))
+    sgpd.plan(**{"split": (1, 1, 1)} | followed)
+
+
+def test_a_timeout_names_what_helps_that_kind_of_job():
+    with sgpd.Cluster.local(4, delay="1m", delayed=1) as cluster:
+        hurried = {"colluding": 0, "split": (2, 1, 2), "timeout": 1}
+        assert "slow workers with `stragglers`" in said(lambda: cluster.matmul(A, B, **hurried))
+        assert (cluster.matmul(A, B, stragglers=1, timeout=50) == A @ B).all()
 
 
 def test_files_are_made_by_the_methods_that_messages_name(cluster, tmp_path):

@@ -1,5 +1,7 @@
 """Objects that mean more than their numbers. A library that is not installed is skipped."""
 
+import re
+import sys
 from collections import UserList
 
 import numpy as np
@@ -77,12 +79,11 @@ def test_masked_entries_are_refused(cluster, wrap):
 
 
 def test_other_masks_are_refused(cluster):
-    xarray = importorskip("xarray")
     for a in [
         Lazy(MASKED),
-        xarray.DataArray(dask(MASKED)),
-        xarray.DataArray(MASKED.data, attrs={"_FillValue": -9999}),
-        xarray.DataArray(MASKED.data, attrs={"scale_factor": 0.1}),
+        xarray(dask(MASKED)),
+        xarray(MASKED.data, _FillValue=-9999),
+        xarray(MASKED.data, scale_factor=0.1),
     ]:
         with pytest.raises(ValueError, match=r"masked|NaN"):
             cluster.matmul(a, ONES)
@@ -207,3 +208,39 @@ def test_a_dask_frame_is_a_frame(cluster):
     frame = pd.DataFrame({"apples": [1, 3], "pears": [2, 4]})
     a = importorskip("dask.dataframe").from_pandas(frame, npartitions=2)
     assert cluster.matmul(a, pd.Series([100, 1], ["pears", "apples"])).tolist() == [201, 403]
+
+
+def xarray(data, **attrs):
+    return importorskip("xarray").DataArray(data, attrs=attrs)
+
+
+def pint_column(vector):
+    importorskip("pint_pandas")
+    return pd.Series(vector, dtype="pint[m]")
+
+
+def nddata(vector, **meaning):
+    return importorskip("astropy.nddata").NDDataArray(vector, **meaning)
+
+
+ADVISED = UNITS | {
+    "xarray of pint": lambda x: xarray(UNITS["pint"](x)),
+    "pint column": pint_column,
+    "pint frame": lambda x: pint_column(x).to_frame().T,
+    "nddata with units": lambda x: nddata(x, unit="m"),
+    "masked nddata": lambda x: nddata(x, mask=x == 0),
+    "masked": lambda x: np.ma.masked_equal(x, 0),
+    "masked dask": lambda x: dask(np.ma.masked_equal(x, 0)),
+    "packed xarray": lambda x: xarray(x / 2, scale_factor=2),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The copy keyword")  # pint-pandas passes it to pandas.
+@pytest.mark.parametrize("wrap", ADVISED.values(), ids=ADVISED)
+def test_the_code_that_a_refusal_suggests_works(cluster, wrap):
+    x = wrap(np.array([1.0, 0.0, 3.0]))
+    with pytest.raises((TypeError, ValueError)) as caught:
+        cluster.matmul(x, ONES)
+    code = re.search(r"with ((?:x|numpy|xarray)\..*?)(?:, and |$)", str(caught.value))[1]
+    plain = eval(code, {"x": x, "numpy": np, "xarray": sys.modules.get("xarray")})
+    assert np.ravel(cluster.matmul(plain, ONES)) == [4]

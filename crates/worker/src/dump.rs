@@ -63,5 +63,5 @@ impl Dump {
 }
 
 fn failed(error: io::Error) -> Failure {
-    Failure::internal(format!("cannot save the shares: {error}; check --dump-shares"))
+    Failure::internal(format!("cannot save the shares: {error}; check the worker's --dump-shares"))
 }

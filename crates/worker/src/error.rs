@@ -2,6 +2,8 @@
 
 use std::{io, path::PathBuf};
 
+use sgpd_net::remedy;
+
 /// Why a worker did not start.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -22,18 +24,25 @@ pub enum Error {
     #[error(transparent)]
     Tls(#[from] sgpd_net::TlsError),
     /// The folder for shares cannot be made.
-    #[error("cannot create {}: {}; give --dump-shares a folder this user may write", .0.display(), .1)]
+    #[error(
+        "cannot create {}: {}; {}", .0.display(), .1,
+        remedy(.1, "give --dump-shares a folder this user may write")
+    )]
     Dump(PathBuf, io::Error),
     /// The system refused the address.
     #[error(
-        "cannot listen on {0}: {1}; choose an address of this machine and a free port, or port 0"
+        "cannot listen on {}: {}; {}", .0, .1,
+        remedy(.1, "give --listen or --metrics an address of this machine and a free port, or port 0")
     )]
     Listen(String, io::Error),
     /// The built-in protocol descriptors are damaged.
     #[error("cannot set up gRPC reflection: {0}")]
     Reflection(String),
     /// The folder for stored shares cannot be made, read or locked.
-    #[error("cannot use {}: {}; give --store-dir a folder this user may write", .0.display(), .1)]
+    #[error(
+        "cannot use {}: {}; {}", .0.display(), .1,
+        remedy(.1, "give --store-dir a folder this user may write")
+    )]
     StoreDir(PathBuf, io::Error),
     /// Another worker has the folder for stored shares.
     #[error("another worker is using {}; give each worker its own --store-dir", .0.display())]
@@ -85,6 +94,6 @@ fn address_remedy(address: &str) -> &'static str {
     if is_well_formed(address) {
         "check the name and this machine's resolver, or give an IP address"
     } else {
-        "write it as HOST:PORT, such as 127.0.0.1:50051 or [::1]:0"
+        "write --listen or --metrics as HOST:PORT, such as 127.0.0.1:50051 or [::1]:0"
     }
 }

@@ -107,7 +107,10 @@ impl Failure {
             );
             return Self::new(Outcome::Full, Code::ResourceExhausted, sentence);
         }
-        Self::internal(format!("cannot write to the disk: {error}; check the worker's --store-dir"))
+        Self::internal(format!(
+            "cannot write to the disk: {error}; check that the worker's --store-dir exists, and \
+             that it may write there"
+        ))
     }
 
     pub fn internal(sentence: impl Into<String>) -> Self {

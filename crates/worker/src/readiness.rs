@@ -62,7 +62,10 @@ impl Readiness {
             if self.is_expired() != expired {
                 expired = !expired;
                 if expired {
-                    warn!("not ready: the certificate has expired; renew the files in --tls-dir");
+                    warn!(
+                        "not ready: the certificate has expired; renew it with `sgpd-master certs \
+                         --renew --out DIR`, and copy the new files into --tls-dir"
+                    );
                 } else {
                     info!("ready again: the certificate is renewed");
                 }

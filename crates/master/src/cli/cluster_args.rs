@@ -1,12 +1,12 @@
 //! The flags that name a cluster and say how to reach it.
 
-use std::{env, path::PathBuf, time::Duration};
+use std::{env, ffi::OsString, path::PathBuf, time::Duration};
 
 use clap::builder::BoolishValueParser;
 use sgpd_master::{Cluster, ClusterBuilder, Stored};
 use sgpd_net::parse_duration;
 
-use super::{Failure, read_file};
+use super::{Failure, read_file, say};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster")]
@@ -17,7 +17,7 @@ pub struct ClusterArgs {
     workers: Vec<String>,
     /// A file of workers, one HOST:PORT a line; # starts a comment [env: SGPD_WORKERS_FILE]
     #[arg(long, value_name = "FILE")]
-    pub workers_file: Option<PathBuf>,
+    workers_file: Option<PathBuf>,
     /// The master's credentials for mutual TLS
     #[arg(long, env = "SGPD_TLS_DIR", value_name = "DIR")]
     tls_dir: Option<PathBuf>,
@@ -34,12 +34,22 @@ pub struct ClusterArgs {
 }
 
 impl ClusterArgs {
-    pub fn builder(&self) -> ClusterBuilder {
+    fn builder(&self) -> ClusterBuilder {
         let builder = Cluster::builder()
             .insecure(self.insecure)
             .allow_shared_certificate(self.allow_shared_certificate)
             .connect_timeout(self.connect_timeout);
         self.tls_dir.iter().fold(builder, ClusterBuilder::tls_dir)
+    }
+
+    /// The builder for embedded workers.
+    pub fn embedded(&self) -> ClusterBuilder {
+        if self.tls_dir.is_some() {
+            say(
+                "notice: --tls-dir has no effect on embedded workers; name a cluster with --workers",
+            );
+        }
+        self.builder()
     }
 
     /// The workers that flags, variables or else `stored` name, and how to reach them.
@@ -65,19 +75,26 @@ impl ClusterArgs {
         Ok(builder.connect(workers.ok_or_else(unnamed)?).await?)
     }
 
-    /// `None` if neither a flag nor a variable names a cluster. Flags hide the variables.
+    /// `None` if neither a flag nor a variable names a cluster.
     fn workers(&self) -> Result<Option<Vec<String>>, Failure> {
-        let (mut lists, mut file) = (self.workers.clone(), self.workers_file.clone());
-        if lists.is_empty() && file.is_none() {
-            let variable = |name| env::var_os(name).filter(|value| !value.is_empty());
-            lists.extend(variable("SGPD_WORKERS").map(|list| list.to_string_lossy().into_owned()));
-            file = variable("SGPD_WORKERS_FILE").map(PathBuf::from);
-        }
-        if let Some(path) = file {
+        let mut lists = self.workers.clone();
+        lists.extend(self.variable("SGPD_WORKERS").map(|list| list.to_string_lossy().into_owned()));
+        if let Some(path) = self.workers_file() {
             lists.push(decode(&read_file("--workers-file", &path, 16 << 20)?));
         }
         let workers = lists.iter().flat_map(|list| entries(list)).map(str::to_owned).collect();
         Ok((!lists.is_empty()).then_some(workers))
+    }
+
+    /// The file of workers that the flag or the variable names.
+    pub fn workers_file(&self) -> Option<PathBuf> {
+        self.workers_file.clone().or_else(|| self.variable("SGPD_WORKERS_FILE").map(PathBuf::from))
+    }
+
+    /// Flags hide the variables.
+    fn variable(&self, name: &str) -> Option<OsString> {
+        let is_hidden = !self.workers.is_empty() || self.workers_file.is_some();
+        env::var_os(name).filter(|value| !is_hidden && !value.is_empty())
     }
 }
 

@@ -14,7 +14,7 @@ use std::{
 use rand::RngExt;
 use sgpd_kernel::Shape;
 use sgpd_master::{
-    Cluster, Error, ErrorKind, Family, Matrix, Options, Precision, Report, Side, Split, Stored,
+    Cluster, Error, ErrorKind, Family, Matrix, Options, Precision, Report, Side, Split,
 };
 use sgpd_net::{available_memory, format_size, parse_duration};
 
@@ -27,7 +27,7 @@ use super::{
     Failure, block_on,
     cluster_args::ClusterArgs,
     code_args::{SpeedArgs, parse_side},
-    job_args::{read_plan, same_file, within},
+    job_args::{check_destination, read_plan, within},
     local_args::LocalArgs,
     plan::parse_shape,
     print,
@@ -124,7 +124,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 impl Args {
     async fn race(&self, contenders: &mut Vec<Contender>) -> Result<(), Failure> {
         let entries = self.entries()?;
-        let embedded = self.cluster.builder().stall_timeout(self.stall_timeout);
+        let embedded = || self.cluster.embedded().stall_timeout(self.stall_timeout);
         let named = || {
             let (builder, workers) = self.cluster.reach(None)?;
             Ok((builder.stall_timeout(self.stall_timeout), workers))
@@ -246,25 +246,14 @@ impl Args {
         Ok(())
     }
 
-    /// Finds the usual mistakes before the work is done, not after.
     fn check_path(&self, flag: &str, path: Option<&Path>, extension: &str) -> Result<(), Failure> {
         let Some(path) = path else { return Ok(()) };
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let mut inputs = self.contenders.plan.iter().chain(&self.cluster.workers_file);
-        let problem = if !path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension)) {
-            &format!("must end in .{extension}")
-        } else if path.is_dir() {
-            "is a directory; name a file in it"
-        } else if folder.is_some_and(|folder| !folder.is_dir()) {
-            "is in a directory that does not exist; create it first"
-        } else if inputs.any(|input| same_file(path, input)) {
-            "is an input; choose another file"
-        } else if Stored::is_handle(path) {
-            "is a handle; choose another file"
-        } else {
-            return Ok(());
-        };
-        Err(Failure::usage(format!("{flag} {} {problem}", path.display())))
+        if !path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension)) {
+            let path = path.display();
+            return Err(Failure::usage(format!("{flag} {path} must end in .{extension}")));
+        }
+        let plans = self.contenders.plan.iter().map(PathBuf::as_path);
+        check_destination(flag, path, plans, &self.cluster)
     }
 }
 

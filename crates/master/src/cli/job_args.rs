@@ -92,7 +92,7 @@ impl JobArgs {
 
     /// The builder for embedded workers.
     pub fn embedded(&self) -> ClusterBuilder {
-        self.cluster.builder().stall_timeout(self.stall_timeout)
+        self.cluster.embedded().stall_timeout(self.stall_timeout)
     }
 
     /// The memory for the inputs and the job.
@@ -110,29 +110,20 @@ impl JobArgs {
         Ok(Room { left, small: if self.max_memory.is_some() { 0 } else { left / 8 } })
     }
 
-    /// Finds the usual mistakes before the work is done, not after.
     pub fn check_report_path(
         &self,
         inputs: &[&Path],
         output: Option<&Path>,
     ) -> Result<(), Failure> {
         let Some(path) = &self.report else { return Ok(()) };
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let mut inputs = inputs.iter().copied().chain(self.plan.as_deref());
-        let problem = if path.is_dir() {
-            "is a directory; name a file in it"
-        } else if folder.is_some_and(|folder| !folder.is_dir()) {
-            "is in a directory that does not exist; create it first"
-        } else if same_file(path, output.unwrap_or(Path::new("-"))) {
-            "is where the product goes; choose another file"
-        } else if inputs.any(|input| same_file(path, input)) {
-            "is an input; choose another file"
-        } else if Stored::is_handle(path) {
-            "is a handle; choose another file"
-        } else {
-            return Ok(());
-        };
-        Err(Failure::usage(format!("--report {} {problem}", path.display())))
+        if same_file(path, output.unwrap_or(Path::new("-"))) {
+            return Err(Failure::usage(format!(
+                "--report {} is where the product goes; choose another file",
+                path.display()
+            )));
+        }
+        let inputs = inputs.iter().copied().chain(self.plan.as_deref());
+        check_destination("--report", path, inputs, &self.cluster)
     }
 }
 
@@ -190,8 +181,32 @@ pub async fn within<T: Send + 'static>(
     done.map_err(late)?.map_err(Failure::other)?
 }
 
+/// Finds the usual mistakes in the file that `flag` writes before the work is done, not after.
+pub fn check_destination<'a>(
+    flag: &str,
+    path: &Path,
+    mut inputs: impl Iterator<Item = &'a Path>,
+    cluster: &ClusterArgs,
+) -> Result<(), Failure> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let problem = if path.is_dir() {
+        "is a directory; name a file in it"
+    } else if folder.is_some_and(|folder| !folder.is_dir()) {
+        "is in a directory that does not exist; create it first"
+    } else if inputs.any(|input| same_file(path, input))
+        || cluster.workers_file().is_some_and(|list| same_file(path, &list))
+    {
+        "is an input; choose another file"
+    } else if Stored::is_handle(path) {
+        "is a handle; choose another file"
+    } else {
+        return Ok(());
+    };
+    Err(Failure::usage(format!("{flag} {} {problem}", path.display())))
+}
+
 /// Whether two paths lead to one file, which need not exist yet.
-pub fn same_file(first: &Path, second: &Path) -> bool {
+fn same_file(first: &Path, second: &Path) -> bool {
     let real = |path: &Path| {
         let in_folder =
             || Some(absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));

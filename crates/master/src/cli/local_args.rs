@@ -33,7 +33,7 @@ impl LocalArgs {
     pub async fn cluster(
         &self,
         named: impl FnOnce() -> Result<(ClusterBuilder, Option<Vec<String>>), Failure>,
-        embedded: ClusterBuilder,
+        embedded: impl FnOnce() -> ClusterBuilder,
         needed: impl FnOnce() -> usize,
     ) -> Result<Cluster, Failure> {
         if self.local.is_none()
@@ -47,7 +47,7 @@ impl LocalArgs {
             }
             return Ok(builder.connect(workers).await?);
         }
-        let builder = embedded
+        let builder = embedded()
             .local_delay(self.local_delay)
             .local_delayed(self.local_delayed)
             .local_liars(self.local_liars.unwrap_or(0));

@@ -155,7 +155,10 @@ impl From<sgpd_matrix_io::Error> for Failure {
 fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     // Each worker takes a socket, and an embedded one three.
     let _ = rlimit::increase_nofile_limit(1 << 20);
-    let runtime = Runtime::new().map_err(Failure::other)?;
+    let runtime = Runtime::new().map_err(|error| {
+        let remedy = sgpd_net::remedy(&error, "check the limits that `ulimit -a` shows");
+        Failure::other(format!("cannot start: {error}; {remedy}"))
+    })?;
     let outcome = runtime.block_on(async {
         tokio::select! {
             biased;
@@ -218,7 +221,7 @@ fn print(text: &str) -> Result<(), Failure> {
     let mut stdout = io::stdout();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::other(format!("cannot write to stdout: {error}")))
+            Err(Failure::other(format!("cannot write to stdout: {error}; redirect it elsewhere")))
         }
         _ => Ok(()),
     }

@@ -90,6 +90,6 @@ impl Args {
             ));
         }
         let needed = || options.least_workers().unwrap_or(0);
-        self.local.cluster(|| self.job.cluster(stored), self.job.embedded(), needed).await
+        self.local.cluster(|| self.job.cluster(stored), || self.job.embedded(), needed).await
     }
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use sgpd_core::{
     codes::{CheckError, Code, DegreeTable, Side, Split},
     numbers::Precision,
-    plan::{self, Plan, Request, Speeds},
+    plan::{self, Plan, PlanError, Request, Speeds},
 };
 use sgpd_kernel::Shape;
 use sgpd_net::parse_size;
@@ -81,8 +81,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some((shape, workers)) => {
             let count = if args.json { 1 } else { CANDIDATES };
             let request = args.request(shape, workers, given).speeds(speeds);
-            let plans =
-                request.clone().stored(args.stored).candidates(count).map_err(Failure::usage)?;
+            let plans = request.clone().stored(args.stored).candidates(count).map_err(refused)?;
             plans[0].notices().iter().for_each(|notice| say(format_args!("note: {notice}")));
             let table = plans[0].code().table().clone();
             let text = if args.json {
@@ -117,6 +116,12 @@ pub fn run(args: Args) -> Result<(), Failure> {
     print(&text)
 }
 
+/// Here the cluster is only a number.
+fn refused(error: PlanError) -> Failure {
+    let add = "add workers (--local counts embedded ones)";
+    Failure::usage(error.to_string().replace(add, "raise --num-workers"))
+}
+
 impl Args {
     fn request(&self, shape: Shape, workers: usize, given: Option<DegreeTable>) -> Request {
         Request::new(shape, workers)
@@ -148,9 +153,9 @@ impl Args {
                         Some(&table),
                     )
                 };
-                let workers = self.num_workers.map_or_else(least, Ok).map_err(Failure::usage)?;
+                let workers = self.num_workers.map_or_else(least, Ok).map_err(refused)?;
                 let request = self.request(Shape::new(1, 1, 1), workers, Some(table.clone()));
-                request.best().map_err(Failure::usage)?;
+                request.best().map_err(refused)?;
                 say(format_args!(
                     "note: the table decodes and passes the checker on {workers} workers"
                 ));
@@ -165,15 +170,17 @@ impl Args {
                     family,
                     self.num_workers,
                 )
-                .map_err(Failure::usage)?;
+                .map_err(refused)?;
                 let least = table.recovery_threshold() + stragglers;
                 if self.num_workers.is_none()
                     && let Err(error) = Code::check_public(table.clone(), least, self.public)
                 {
                     let mut why = format!("this table cannot run: {error}");
-                    if matches!(error, CheckError::TooManySets { .. }) {
-                        why += "; --num-workers gives one that can";
-                    }
+                    why += match error {
+                        CheckError::TooManySets { .. } => "; --num-workers gives one that can",
+                        CheckError::TooManyWorkers { .. } => ", with a lower --stragglers",
+                        _ => "",
+                    };
                     if self.save.is_some() {
                         return Err(Failure::usage(why));
                     }

@@ -101,7 +101,7 @@ fn curves(args: &Args) -> Result<Vec<Curve>, Failure> {
         for point in cuts.par_iter().map(point).collect::<Vec<_>>() {
             match point {
                 Ok(table) => tables.push(table),
-                Err(error) => left_out.push(error),
+                Err(error) => left_out.push(explain(&error)),
             }
         }
         if !tables.is_empty() {
@@ -116,6 +116,21 @@ fn curves(args: &Args) -> Result<Vec<Curve>, Failure> {
         None => {}
     }
     Ok(curves)
+}
+
+/// The planner's advice names flags that this command lacks.
+fn explain(error: &PlanError) -> String {
+    let message = error.to_string();
+    let cause = message.split_once("; ").map_or(&*message, |(cause, _)| cause);
+    match error {
+        PlanError::TooFewWorkers { .. } => {
+            format!("{cause}; raise --num-workers, or lower --m, --n or --colluding")
+        }
+        _ => message.replace(
+            "choose a coarser --split, or lower --colluding or --stragglers",
+            "lower --m, --n or --colluding",
+        ),
+    }
 }
 
 /// The shortest table that the checker passes, or the first family's reason for having none.

@@ -117,14 +117,16 @@ impl ClusterBuilder {
         }
         if self.local_delayed.is_some() && self.local_delay.is_none() {
             return Err(Error::input(
-                "the delayed workers have no delay; give one, like exp:100ms",
+                "the delayed workers have no delay; give --local-delay one, like exp:100ms",
             ));
         }
         let (delayed, liars) = (self.local_delayed.unwrap_or(workers), self.local_liars);
-        for (count, kind) in [(delayed, "delayed workers"), (liars, "liars")] {
+        let counts =
+            [(delayed, "delayed workers", "--local-delayed"), (liars, "liars", "--local-liars")];
+        for (count, kind, flag) in counts {
             if count > workers {
                 return Err(Error::input(format!(
-                    "{count} {kind} are more than the {workers} embedded workers; ask for fewer, \
+                    "{count} {kind} are more than the {workers} embedded workers; lower {flag}, \
                      or start more workers"
                 )));
             }

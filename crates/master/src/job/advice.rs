@@ -1,16 +1,22 @@
 //! Advice that depends on the kind of job, which the layers that find a fault do not know.
 
+/// What else helps a product that has timed out. It helps neither a query nor storing.
+pub(super) const SPARE_THE_SLOW: &str = ", or allow for more slow workers with --stragglers";
+
 /// A stored matrix's precision, code and workers are fixed, so a query cannot change them.
-const FOR_QUERIES: [(&str, &str); 5] = [
+const FOR_QUERIES: [(&str, &str); 6] = [
     ("use --precision", "store the matrix again with --precision"),
     ("use a higher --precision", "store the matrix again with a higher --precision"),
     ("use --modulus", "store the matrix again with --modulus"),
     (", or use fewer workers", ", or store the matrix again on fewer workers"),
-    (", or allow for more stragglers", ", or mend the workers below"),
+    (SPARE_THE_SLOW, ", or mend the workers below"),
+    (", which a stored matrix needs when it is stored", ""),
 ];
 
-/// A matrix that is being stored is no A or B, and its queries are always masked.
-const FOR_STORING: [(&str, &str); 4] = [
+/// A matrix that is being stored is no A or B, and its queries are always masked. Storing waits
+/// for every worker.
+const FOR_STORING: [(&str, &str); 5] = [
+    (SPARE_THE_SLOW, ", or mend the workers below, or leave them out of --workers"),
     ("no masks for B, so", "no masks for the matrix, so"),
     ("give --public b if B is", "give --public if the matrix is"),
     (

@@ -133,7 +133,9 @@ impl KeptMatrix {
 fn check_shape(source: &dyn Source) -> Result<(), Error> {
     let (rows, cols) = source.shape();
     if rows == 0 || cols == 0 {
-        return Err(Error::input("the matrix has no entries, so there is nothing to store"));
+        return Err(Error::input(
+            "the matrix has no entries, so there is nothing to store; give it a row and a column",
+        ));
     }
     let miscounted = |names: Option<&[String]>, len| names.is_some_and(|names| names.len() != len);
     if miscounted(source.row_names(), rows) || miscounted(source.column_names(), cols) {

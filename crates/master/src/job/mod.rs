@@ -86,7 +86,7 @@ fn conclude<T>(
     let _entered = span.enter();
     let outcome = outcome.unwrap_or_else(|| {
         crew.time_out();
-        Err(Error::cluster("the job timed out; raise --timeout, or allow for more stragglers"))
+        Err(Error::cluster(format!("the job timed out; raise --timeout{}", advice::SPARE_THE_SLOW)))
     });
     let report = crew.report();
     tracing::info!(report.verified, seconds = report.seconds.total, "job ended");

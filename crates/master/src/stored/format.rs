@@ -76,7 +76,10 @@ impl Stored {
                     "{path} exists, and a handle is the only way to reach its shares; choose \
                      another name, or ask to overwrite it"
                 )),
-                io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied => Error::input(format!(
+                io::ErrorKind::NotFound => Error::input(format!(
+                    "cannot write {path}: its folder does not exist; create it first"
+                )),
+                io::ErrorKind::PermissionDenied => Error::input(format!(
                     "cannot write {path}: {error}; choose a folder that this user may write"
                 )),
                 _ => Error::system(format!(

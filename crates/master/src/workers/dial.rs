@@ -3,7 +3,7 @@
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
 use humantime::format_duration;
-use sgpd_net::{Connection, Credentials};
+use sgpd_net::{Connection, Credentials, remedy};
 use tokio::{
     net::TcpStream,
     task::JoinSet,
@@ -56,7 +56,10 @@ impl Target {
             ))
         })?;
         let tcp = tcp.map_err(|error| Unreachable {
-            reason: format!("cannot connect: {error}; check that the worker is running there"),
+            reason: format!(
+                "cannot connect: {error}; {}",
+                remedy(&error, "check that the worker is running there")
+            ),
             transient,
         })?;
         let stands_in = stand_in.is_some() && tcp.peer_addr().ok() == stand_in;

@@ -16,6 +16,8 @@ use tokio::{
 
 use crate::Error;
 
+const REMEDY: &str = "check the name and this machine's resolver, or give an IP address";
+
 pub(crate) type Resolver = fn(&str, u16) -> io::Result<Vec<SocketAddr>>;
 
 pub(crate) fn system_resolver(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
@@ -58,7 +60,7 @@ impl Name {
             )));
         };
         let found = literal.map(|address| vec![address]);
-        let found = found.ok_or_else(|| format!("the lookup of {host} has not answered"));
+        let found = found.ok_or_else(|| format!("the lookup of {host} has not answered; {REMEDY}"));
         let lookup = Lookup { started: None, running: false, answered: found.is_ok(), found };
         Ok(Arc::new(Self {
             typed: typed.to_owned(),
@@ -115,13 +117,15 @@ impl Name {
 
     fn record(&self, found: io::Result<Vec<SocketAddr>>) {
         let found = match found {
-            Ok(addresses) if addresses.is_empty() => Err(format!("{} has no address", self.host)),
+            Ok(addresses) if addresses.is_empty() => {
+                Err(format!("{} has no address; {REMEDY}", self.host))
+            }
             Ok(mut addresses) => {
                 addresses.sort_unstable();
                 addresses.dedup();
                 Ok(addresses)
             }
-            Err(error) => Err(format!("cannot look up {}: {error}; check the name", self.host)),
+            Err(error) => Err(format!("cannot look up {}: {error}; {REMEDY}", self.host)),
         };
         self.lookup.send_modify(|lookup| {
             (lookup.running, lookup.answered) = (false, true);

@@ -39,6 +39,9 @@ impl Settings {
     /// The reason for a worker that is asked a question and says nothing.
     pub fn silent(&self) -> String {
         let patience = format_duration(self.attempt());
-        format!("no reply within {patience}; it may be frozen, or behind a firewall")
+        format!(
+            "no reply within {patience}; it may be frozen, or behind a firewall, so restart it, \
+             open its port, or raise --connect-timeout"
+        )
     }
 }

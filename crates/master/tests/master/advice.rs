@@ -2,7 +2,9 @@
 //! the folder `advice`, with an empty line after each, and these steps:
 //!
 //! - `file NAME TEXT` writes a file, where `|` ends a line;
+//! - `move FROM TO` renames a file or a folder;
 //! - `worker NAME FLAGS` starts a worker, or replaces it; `$NAME` is then its address;
+//! - `freeze NAME` stops that worker;
 //! - `fails CODE LINE` and `works LINE` run the master, and expect that exit code or 0;
 //! - `says PHRASE` and `omits PHRASE` look at all that the last run wrote;
 //! - `gives TEXT` is its whole product.
@@ -50,6 +52,8 @@ fn run_case(case: &str) -> Result<(), String> {
                 workers.insert(word.into(), Process::worker(&flags));
                 true
             }
+            "move" => fs::rename(folder.path(word), folder.path(more)).is_ok(),
+            "freeze" => workers.get(word).map(|worker| worker.signal("STOP")).is_some(),
             "fails" => last.insert(folder.run(more)).code.to_string() == word,
             "works" => last.insert(folder.run(rest)).code == 0,
             "says" => written(&last).contains(rest),

@@ -2,20 +2,20 @@
 
 use std::{io, path::PathBuf};
 
-use crate::TlsError;
+use crate::{TlsError, remedy};
 
 /// Why certificates could not be issued.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum IssueError {
     /// A worker's name is not a host.
-    #[error("`{0}` is not a host; give a DNS name or an IP address, with or without :PORT")]
+    #[error("`{0}` is not a host; give --workers DNS names or IP addresses, with or without :PORT")]
     BadHost(String),
     /// A worker's folder would be another's.
     #[error("the folder `{0}` has another use; give that worker another name, or its IP address")]
     Reserved(String),
     /// The lifetime is zero.
-    #[error("the certificates would expire at once; give them a lifetime such as 365d")]
+    #[error("the certificates would expire at once; give --valid-for a lifetime such as 365d")]
     NoLifetime,
     /// The authority that signed the existing folders is gone or damaged.
     #[error(
@@ -24,7 +24,10 @@ pub enum IssueError {
     )]
     NoAuthority(PathBuf),
     /// An existing folder is of no use, and is never overwritten.
-    #[error("an existing folder cannot be used: {0}")]
+    #[error(
+        "an existing folder cannot be used: {0}; `certs` overwrites no key, so move that folder \
+         elsewhere to have it made anew"
+    )]
     Unusable(TlsError),
     /// A folder to renew was not issued by the authority beside it.
     #[error(
@@ -39,7 +42,9 @@ pub enum IssueError {
     )]
     NothingToRenew(PathBuf),
     /// A file could not be read or written.
-    #[error("{}: {}; choose a folder that this user may write", .0.display(), .1)]
+    #[error(
+        "{}: {}; {}", .0.display(), .1, remedy(.1, "give --out a folder that this user may write")
+    )]
     Io(PathBuf, io::Error),
     /// Making a key or signing failed.
     #[error("cannot make a certificate: {0}")]

@@ -164,3 +164,23 @@ async fn expiry_is_the_earliest_on_the_way_to_the_authority() {
         assert!(2 * DAY < left && left <= 3 * DAY);
     }
 }
+
+#[tokio::test]
+async fn a_missing_intermediate_is_explained_and_can_be_appended() {
+    let authority = Authority::new("root");
+    let [sound, flawed] = [(); 2].map(|()| authority.folder(&key(), [-1, 1]));
+    let (path, intermediate) = (flawed.path().join("tls.crt"), authority.intermediate.pem());
+    let leaf = fs::read_to_string(&path).unwrap().replace(&intermediate, "");
+    fs::write(&path, &leaf).unwrap();
+    is_explained(&sound, &flawed, "is signed by a CA that", "append any intermediates").await;
+    fs::write(&path, leaf + &intermediate).unwrap();
+    let mended = Credentials::load(flawed.path()).unwrap();
+    open(Some(&mended), Some(&mended), "localhost").await.unwrap();
+}
+
+#[test]
+fn a_certificate_for_neither_side_is_not_called_the_others() {
+    let purposes = vec![rcgen::ExtendedKeyUsagePurpose::CodeSigning];
+    let dir = Authority::new("root").folder_with(&key(), |it| it.extended_key_usages = purposes);
+    says(Credentials::load(dir.path()).unwrap().check_worker().unwrap_err(), "is neither a");
+}

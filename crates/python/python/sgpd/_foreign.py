@@ -58,6 +58,8 @@ class _Opener:
     def __init__(self, name: str) -> None:
         self.name = name
         self.prime: int | None = None
+        # How advice reaches the array inside the operand: `{}` stands for what is done to it.
+        self._route = "x{}"
 
     def open(self, value: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
         """The plain value, and its labels."""
@@ -79,6 +81,7 @@ class _Opener:
         if hasattr(kind, "iloc") and not hasattr(kind, "compute"):
             return self._open_pandas(value, depth), tuple(value.axes)
         if hasattr(kind, "__dask_graph__") and hasattr(kind, "dask"):
+            self._route = self._route.format(".compute(){}")
             # Joining the chunks keeps their masks, but not every other meaning.
             if isinstance(meta := getattr(value, "_meta", None), np.ndarray):
                 self._field(meta)
@@ -102,10 +105,15 @@ class _Opener:
     def _open_sequence(self, items: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
         if all(map(_is_plain, set(map(type, items)))):
             return items, ()
-        opened = [self.open(item, depth + 1) for item in items]
+        opened = [self._open_item(item, depth) for item in items]
         every = [labels for _, labels in opened]
         axes = [self._common_labels(every, axis) for axis in range(-max(map(len, every)), 0)]
         return [item for item, _ in opened], (None, *axes) if any(axes) else ()
+
+    def _open_item(self, item: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
+        """Advice on one of several items calls that item x."""
+        self._route = "x{}"
+        return self.open(item, depth + 1)
 
     def _common_labels(self, every: list[tuple[Any, ...]], axis: int) -> list[Any] | None:
         """The labels that all items have along `axis`, which counts from the end."""
@@ -137,7 +145,7 @@ class _Opener:
             return entries
         opened = np.empty(entries.shape, object)
         for index, entry in np.ndenumerate(entries):
-            opened[index] = self.open(entry, depth + 1)[0]
+            opened[index] = self._open_item(entry, depth)[0]
         return opened
 
     def _open_pandas(self, table: Any, depth: int) -> Any:
@@ -145,7 +153,8 @@ class _Opener:
         dtypes = set(table.dtypes) if table.ndim == 2 else {table.dtype}
         for dtype in dtypes:
             if hasattr(dtype, "units"):
-                self._units(dtype)
+                frame = ".pint.dequantify().droplevel(-1, axis=1)"
+                self._units(dtype, frame if table.ndim == 2 else ".pint.magnitude")
         # pandas keeps an array's subclass, block by block, but `values` may join the blocks.
         blocks = getattr(getattr(table, "_mgr", None), "blocks", ())
         for values in [block.values for block in blocks] or [table.values]:
@@ -154,6 +163,7 @@ class _Opener:
         return table
 
     def _open_xarray(self, value: Any, depth: int) -> tuple[Any, tuple[Any, ...]]:
+        self._route = self._route.format(".copy(data=x.data{})")
         data, attrs = self.open(value.data, depth + 1)[0], value.attrs
         undecoded = [key for key in ("scale_factor", "add_offset") if key in attrs]
         for key in ("_FillValue", "missing_value"):
@@ -162,7 +172,8 @@ class _Opener:
         if undecoded:
             raise ValueError(
                 f"{self.name} holds packed or masked values, as its {undecoded[0]} says; decode "
-                "it with xarray.decode_cf, and fill what is missing"
+                'it with xarray.decode_cf(x.to_dataset(name="x"))["x"], and replace what is '
+                "missing, as with .fillna(0)"
             )
         indexes = getattr(value, "indexes", {})
         return data, tuple(indexes.get(dim) for dim in value.dims)
@@ -184,16 +195,20 @@ class _Opener:
         if degree != 1:
             raise TypeError(
                 f"{self.name} is over the extension field GF({prime}^{degree}), whose product is "
-                "not that of integers; only prime fields can be multiplied"
+                "not that of integers; only prime fields can be multiplied, so pass "
+                "numpy.asarray(x) if its integers are meant"
             )
         if prime > 2**64:
-            raise ValueError(f"{self.name} is over GF({prime}); a field's order can be up to 2^64")
+            raise ValueError(
+                f"{self.name} is over GF({prime}); a field's order can be up to 2^64, so multiply "
+                'numpy.asarray(x) with precision="extended", and reduce the product'
+            )
         if self.prime not in (None, prime):
             raise ValueError(f"{self.name} mixes GF({self.prime}) and GF({prime}); use one field")
         self.prime = prime
         return True
 
-    def _units(self, value: Any) -> bool:
+    def _units(self, value: Any, step: str | None = None) -> bool:
         """Refuses any unit but a plain 1, since the product could not carry it."""
         for key in ("dimensionality", "units", "unit"):
             unit = getattr(value, key, NotImplemented)
@@ -202,9 +217,11 @@ class _Opener:
             if unit is NotImplemented or callable(unit) or skip:
                 continue
             if unit is not None and str(unit) not in ("", "dimensionless"):
+                steps = (f".{key}" for key in ("magnitude", "value", "data") if hasattr(value, key))
+                plain = self._route.format(step or next(steps, ".magnitude"))
                 raise TypeError(
                     f"{self.name} has units ({unit}, in a {type(value).__name__}), which the "
-                    "product would lose; pass the plain numbers, as with .magnitude or .value"
+                    f"product would lose; pass the plain numbers, as with {plain}"
                 )
             return True
         return False
@@ -216,7 +233,9 @@ class _Opener:
             return False
         # A structured mask belongs to an array that is refused for its type.
         if np.asarray(mask).dtype.names is None and np.any(mask):
-            raise ValueError(f"{self.name} has masked entries; replace them, as with .filled(0)")
+            filled = self._route.format(".filled(0)")
+            how = filled if hasattr(value, "filled") else "numpy.where(x.mask, 0, x.data)"
+            raise ValueError(f"{self.name} has masked entries; replace them, as with {how}")
         return True
 
     def _arithmetic(self, kind: type) -> None:

@@ -53,7 +53,10 @@ class Lease:
         if self.dropped:
             raise ValueError("this matrix's shares were dropped; store it again")
         if self not in _LEASES:
-            raise ValueError("this stored matrix was let go of, as its cluster or Python closes")
+            raise ValueError(
+                "this stored matrix was let go of, as its cluster or Python closes; store it "
+                "again, or open its saved file on a new Cluster"
+            )
         return self.handle
 
     def append(self, matrix: Operand, options: Mapping[str, object]) -> list[str]:

@@ -9,7 +9,7 @@ from ._floats import standard_floats
 from ._options import Precision, check_options
 from ._plan import Plan
 from ._values import Duration, Size, StrPath, count, optional, size, triple
-from ._wording import reword
+from ._wording import for_planning, reword
 
 
 @standard_floats
@@ -59,12 +59,15 @@ def plan(
     for name, value in (("worker_memory", worker_memory), ("delay", delay)):
         if value is not None and (shape is None or num_workers is None):
             raise ValueError(f"{name} needs shape and num_workers")
-    text = _native.make_plan(
-        options,
-        optional(triple, "shape", shape),
-        optional(count, "num_workers", num_workers),
-        optional(size, "worker_memory", worker_memory),
-    )
+    try:
+        text = _native.make_plan(
+            options,
+            optional(triple, "shape", shape),
+            optional(count, "num_workers", num_workers),
+            optional(size, "worker_memory", worker_memory),
+        )
+    except ValueError as error:
+        raise ValueError(for_planning(str(error))) from None
     fields = json.loads(text)
     fields["notices"] = [reword(notice) for notice in fields.get("notices", [])]
     return Plan(**fields | {"split": tuple(fields["split"])})

@@ -85,7 +85,7 @@ def query_operand(
 def _modulus(name: str, plain: Plain, given: int | None) -> int | None:
     if plain.prime and given not in (None, plain.prime):
         raise ValueError(
-            f"{name} is over GF({plain.prime}), but the modulus is {given}; pass "
-            "numpy.asarray(x) to store its entries as integers"
+            f"{name} is over GF({plain.prime}), but the modulus is {given}; leave out modulus, or "
+            "pass numpy.asarray(x) to store its entries as integers"
         )
     return plain.prime or given

@@ -67,6 +67,11 @@ def reword_for_worker(message: str) -> str:
     return _reword_line(message, False)
 
 
+def for_planning(message: str) -> str:
+    """A reworded error of `sgpd.plan`, where the cluster is only a number."""
+    return message.replace("add workers (`local` counts embedded ones)", "raise `num_workers`")
+
+
 def _reword_line(line: str, workers_are_remote: bool) -> str:
     for phrase, replacement in _PHRASES.items():
         line = line.replace(phrase, replacement)

@@ -78,7 +78,8 @@ pub enum CheckError {
     /// A field lacks the roots of unity that a cyclic table is evaluated at.
     #[error(
         "a cyclic code of period {period} needs roots of unity of that order, but {period} does \
-         not divide p − 1 for the prime {modulus}; choose another split or code"
+         not divide p − 1 for the prime {modulus}; choose another --split or --code, or \
+         another period for a table of your own"
     )]
     NoRootOfUnity { period: u64, modulus: u64 },
 

@@ -75,12 +75,15 @@ impl Needs {
     pub fn new(family: Family, masking: Masking, stragglers: usize) -> Result<Self, PlanError> {
         let (colluding, most) = (masking.colluding, (MAX_THRESHOLD - 1) / 2);
         if colluding > most {
-            let message = format!("{colluding} colluding workers are too many; use at most {most}");
+            let message = format!(
+                "{colluding} colluding workers are too many; give --colluding at most {most}"
+            );
             return Err(PlanError::Impossible(message));
         }
         if stragglers >= MAX_WORKERS {
             return Err(PlanError::Impossible(format!(
-                "{stragglers} stragglers are too many; a cluster has at most {MAX_WORKERS} workers"
+                "{stragglers} stragglers are too many; a cluster has at most {MAX_WORKERS} workers, \
+                 so lower --stragglers"
             )));
         }
         Ok(Self { family, masking, stragglers })

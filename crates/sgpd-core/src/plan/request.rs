@@ -149,7 +149,7 @@ impl Request {
         if self.stored && self.public == Some(Side::A) {
             return Err(PlanError::Impossible(
                 "queries on a stored operand are always masked; leave out --public, or name the \
-                 stored side"
+                 stored side with --public b"
                     .into(),
             ));
         }

@@ -39,7 +39,8 @@ enum Exit {
 
 impl From<io::Error> for Exit {
     fn from(error: io::Error) -> Self {
-        Self::Failed(error.to_string())
+        let remedy = sgpd_net::remedy(&error, "check the limits that `ulimit -a` shows");
+        Self::Failed(format!("cannot start: {error}; {remedy}"))
     }
 }
 
@@ -79,7 +80,7 @@ fn print(text: impl AsRef<[u8]>) -> Result<(), Exit> {
     let mut stdout = io::stdout();
     match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Exit::Failed(format!("cannot write to stdout: {error}")))
+            Err(Exit::Failed(format!("cannot write to stdout: {error}; redirect it elsewhere")))
         }
         _ => Ok(()),
     }
