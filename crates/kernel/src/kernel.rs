@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 
 use crate::kept::Form;
 use crate::plan::Backend;
-use crate::team::{Team, WORD};
+use crate::team::{Team, UnderWay, WORD};
 use crate::view::{View, ViewMut};
 use crate::{Control, Kept, KeptBuilder, Modulus, OutOfMemory, Shape, reference};
 
@@ -100,7 +100,7 @@ impl Kernel {
         if shape.lengths() != [a.len(), b.len(), c.len()].map(|len| len as u64) {
             return Err(Error::WrongLength);
         }
-        let team = Team::new(pool, control);
+        let (team, _counted) = (Team::new(pool, control), UnderWay::begin());
         if a.is_empty() || b.is_empty() {
             return team.for_each(c, 1, WORD, |_, c| c.fill(0));
         }
@@ -134,6 +134,7 @@ impl Kernel {
         control: &Control,
     ) -> Result<(), Error> {
         let (modulus, shape) = (kept.modulus(), Shape::new(rows, kept.inner(), kept.cols()));
+        let _counted = UnderWay::begin();
         let ([a_len, _, c_len], team) = (shape.lengths(), Team::new(pool, control));
         if [a_len, c_len] != [a.len() as u64, c.len() as u64] {
             return Err(Error::WrongLength);

@@ -77,7 +77,17 @@ impl Backend {
         };
         // The smallest products must have enough rows for every thread.
         let cutoff = cutoff.max(128 * (4 * threads).isqrt());
-        Plan { engine, modulus, block, cutoff, planes: self.planes(modulus) }
+        let planes = self.planes(modulus).map(|x| Planes { least_side: self.least_side(), ..x });
+        Plan { engine, modulus, block, cutoff, planes }
+    }
+
+    /// See [`Planes::least_side`].
+    fn least_side(self) -> usize {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma(_) => 320,
+            _ => Planes::LEAST_SIDE,
+        }
     }
 
     /// The way to multiply in 16-bit planes, if the modulus is smooth and the backend has one.

@@ -1,9 +1,12 @@
 //! Sharing loops among the threads of a pool that other products use too.
 //!
 //! A pool takes up a new job only when a thread has nothing else to do. So a product stays on its
-//! caller's thread, and enters the pool for one short round at a time.
+//! caller's thread, and enters the pool for one round at a time. Rounds are short while there is
+//! another product.
 //!
 //! Work is counted in multiply-adds of a tile, or what takes about as long.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::ThreadPool;
 
@@ -20,6 +23,28 @@ const MIN_ROUND: usize = 1 << 21;
 pub(crate) const MAX_PIECE: usize = 1 << 23;
 /// The most work in a round, for each thread.
 const MAX_ROUND: usize = 1 << 27;
+/// The same for a product that is alone. Threads sleep between rounds, which at the size above
+/// costs two of them nearly a tenth of their speed.
+const MAX_LONE_ROUND: usize = 1 << 29;
+
+/// The products under way in this process, on whichever pool.
+static PRODUCTS: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts as a product under way while it lives.
+pub(crate) struct UnderWay(());
+
+impl UnderWay {
+    pub fn begin() -> Self {
+        PRODUCTS.fetch_add(1, Relaxed);
+        Self(())
+    }
+}
+
+impl Drop for UnderWay {
+    fn drop(&mut self) {
+        PRODUCTS.fetch_sub(1, Relaxed);
+    }
+}
 
 /// The threads that work on one product.
 #[derive(Clone, Copy)]
@@ -39,14 +64,16 @@ impl<'a> Team<'a> {
         Self { threads, ..self }
     }
 
+    /// Whether this much work fits a round, even beside other products.
     pub fn fits_a_round(&self, work: usize) -> bool {
         work / self.threads <= MAX_ROUND
     }
 
     /// Whether this much work should run in the pool, all at once.
     pub fn is_round(&self, work: usize) -> bool {
+        let is_alone = || PRODUCTS.load(Relaxed) == 1;
         self.threads > 1
-            && self.fits_a_round(work)
+            && (self.fits_a_round(work) || work / self.threads <= MAX_LONE_ROUND && is_alone())
             && (work >= MIN_ROUND || self.pool.current_thread_index().is_some())
     }
 
@@ -117,5 +144,18 @@ impl<P: Rows> Loop<'_, P> {
         } else {
             top().and_then(|()| bottom())
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounds_are_short_beside_another_product() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        let (control, _both) = (Control::default(), [UnderWay::begin(), UnderWay::begin()]);
+        let team = Team::new(&pool, &control);
+        assert!(team.is_round(2 * MAX_ROUND) && !team.is_round(2 * MAX_LONE_ROUND));
     }
 }

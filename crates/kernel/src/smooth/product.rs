@@ -42,10 +42,14 @@ impl Parts {
 }
 
 impl Planes {
+    /// The least side, unless whole words are quick too.
+    pub const LEAST_SIDE: usize = 64;
+
     /// `None` unless the modulus is smooth.
     pub fn new(modulus: Modulus, engine: Box<dyn Engine>) -> Option<Self> {
         let (factors, cutoff) = (Factor::of(modulus)?, engine.cutoff());
-        Some(Self { engine, factors, least_side: 64, part_side: 2048, cutoff, wide: u32::MAX })
+        let least_side = Self::LEAST_SIDE;
+        Some(Self { engine, factors, least_side, part_side: 2048, cutoff, wide: u32::MAX })
     }
 
     /// The way to compute a product, unless it is too thin for planes.
