@@ -1,16 +1,17 @@
 //! Large buffers that were freed, kept for the next job of the same sizes.
 //!
 //! The system clears every page of a new buffer, which is a tenth of a worker's time for a product
-//! of side 2048. Spares leave before anything new is mapped, so they never raise the peak.
+//! of side 2048. Spares leave before anything new is mapped, so they add little to the peak.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Mutex, MutexGuard, OnceLock, PoisonError},
     time::{Duration, Instant},
 };
 
 use memmap2::MmapMut;
 
-static SPARES: Mutex<Spares> = Mutex::new(Spares::new());
+/// A process that keeps none takes no lock, which a forked child could find held.
+static SPARES: OnceLock<Mutex<Spares>> = OnceLock::new();
 
 pub(crate) struct Spares {
     /// The most bytes that are kept.
@@ -21,13 +22,14 @@ pub(crate) struct Spares {
 /// Keeps up to `limit` bytes of freed buffers from now on, and returns to the system those that
 /// have lain unused for `age`. Call it now and then. Unstable: the setting is the whole process's.
 pub fn keep_spare_buffers(limit: usize, age: Duration) {
-    let old = spares().renew(limit, age);
+    SPARES.get_or_init(|| Mutex::new(Spares::new()));
+    let old = spares().map(|mut spares| spares.renew(limit, age));
     drop(old);
 }
 
 /// Whatever leaves should be dropped after the guard, since unmapping is slow.
-pub(crate) fn spares() -> MutexGuard<'static, Spares> {
-    SPARES.lock().unwrap_or_else(PoisonError::into_inner)
+pub(crate) fn spares() -> Option<MutexGuard<'static, Spares>> {
+    Some(SPARES.get()?.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 impl Spares {

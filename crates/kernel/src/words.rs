@@ -46,7 +46,7 @@ impl Words {
             words.resize(len, 0);
             return Ok(Self(Storage::Heap(words)));
         }
-        let leaving = spares().take_all();
+        let leaving = spares().map(|mut spares| spares.take_all());
         drop(leaving);
         // The slack that aligns the start is never touched.
         let mapped = bytes.checked_add(HUGE_PAGE).ok_or(OutOfMemory)?;
@@ -64,7 +64,7 @@ impl Words {
     #[doc(hidden)]
     pub fn stale(len: usize) -> Result<Self, OutOfMemory> {
         let bytes = len.saturating_mul(size_of::<u64>());
-        let spare = (bytes >= MAP_FROM).then(|| spares().take(bytes.saturating_add(HUGE_PAGE)));
+        let spare = (bytes >= MAP_FROM).then(|| spares()?.take(bytes.saturating_add(HUGE_PAGE)));
         let mut words = Self(match spare.flatten() {
             Some(map) => {
                 let start = start_of(&map);
@@ -89,7 +89,7 @@ fn start_of(map: &MmapMut) -> usize {
 impl Drop for Words {
     fn drop(&mut self) {
         if let Storage::Lent(map, _) = std::mem::take(&mut self.0) {
-            let refused = spares().keep(map);
+            let refused = spares().and_then(|mut spares| spares.keep(map));
             drop(refused);
         }
     }

@@ -42,6 +42,13 @@ impl Ceiling {
         self.bytes.saturating_sub(self.program + slot_bytes(slots)) / 3 * 2
     }
 
+    /// The threads and large buffers of embedded workers: they divide the cores, and each has a
+    /// thread for each of three moduli, two shares, an answer and its scratch space.
+    pub fn slots(embedded: usize) -> usize {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        embedded * (cores.div_ceil(embedded.max(1)) + 7)
+    }
+
     /// Refuses to start that many threads if no job would fit beside them.
     pub fn admit(self, slots: usize) -> Result<(), String> {
         if self.room(slots) >= LEAST_ROOM {

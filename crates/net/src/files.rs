@@ -19,6 +19,12 @@ impl TlsError {
     pub(crate) fn new(path: &Path, problem: impl Into<String>) -> Self {
         Self { path: path.into(), problem: problem.into() }
     }
+
+    /// Without advice on --tls-dir, for a command that lacks it.
+    pub(crate) fn for_certs(&self) -> String {
+        let parts = self.problem.split("; ").filter(|part| !part.contains("--tls-dir"));
+        format!("{}: {}", self.path.display(), parts.collect::<Vec<_>>().join("; "))
+    }
 }
 
 pub(crate) struct Files {

@@ -31,7 +31,7 @@ pub use logging::{
     LogFormat, dropped_log_lines, flush_logs, init_logging, init_queued_logging, write_to_log,
 };
 pub use memory::available_memory;
-pub use remedy::remedy;
+pub use remedy::{check_descriptors, remedy};
 pub use renewing::Renewing;
 pub use tasks::Tasks;
 pub use text::{format_size, parse_duration, parse_size, printable};

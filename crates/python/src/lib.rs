@@ -45,6 +45,11 @@ mod _native {
     }
 
     #[pyfunction]
+    fn check_delay(text: &str) -> PyResult<()> {
+        text.parse::<sgpd_master::Delay>().map(drop).map_err(invalid)
+    }
+
+    #[pyfunction]
     fn parse_size(text: &str) -> PyResult<u64> {
         sgpd_net::parse_size(text).map_err(invalid)
     }

@@ -28,11 +28,12 @@ pub fn make_plan(
     shape: Option<[usize; 3]>,
     workers: Option<usize>,
     worker_memory: Option<u64>,
+    stored: bool,
 ) -> PyResult<String> {
     let coding = Coding::read(options)?;
     let shape = shape.map(|[rows, inner, cols]| Shape::new(rows, inner, cols));
     let work = move || match shape.zip(workers) {
-        Some((shape, workers)) => Ok(quickest(&coding, shape, workers, worker_memory)?),
+        Some((shape, workers)) => Ok(quickest(&coding, shape, workers, worker_memory, stored)?),
         None => table_alone(&coding, shape, workers),
     };
     Ok(Process::current(py)?.compute(py, work)?.map_err(invalid)?.to_string())
@@ -72,11 +73,12 @@ fn quickest(
     shape: Shape,
     workers: usize,
     worker_memory: Option<u64>,
+    stored: bool,
 ) -> Result<Value, PlanError> {
     let speeds = coding.link_speed.into_iter().fold(Speeds::default(), Speeds::link);
     let speeds = coding.worker_speed.into_iter().fold(speeds, Speeds::worker);
-    let plan =
-        request(coding, shape, workers).speeds(speeds).worker_memory(worker_memory).best()?;
+    let request = request(coding, shape, workers).speeds(speeds).worker_memory(worker_memory);
+    let plan = request.stored(stored).best()?;
     let (mut fields, time) = (describe(plan.code().table(), Some(shape)), plan.estimate());
     fields["workers"] = json!(plan.code().workers());
     fields["stragglers"] = json!(plan.stragglers());

@@ -109,12 +109,27 @@ def test_advice_on_workers(tmp_path, monkeypatch, given, advice, followed):
     [
         ({"split": (20, 20, 20)}, "a coarser `split`", {"split": (2, 2, 2)}),
         ({"num_workers": 2}, "raise `num_workers`", {"num_workers": 3}),
+        (
+            {"shape": (400, 400, 400), "num_workers": 4, "worker_memory": 1024},
+            "raise `worker_memory`",
+            {"shape": (400, 400, 400), "num_workers": 4, "worker_memory": "1GiB"},
+        ),
+        ({"stored": True}, "needs shape", {"stored": True, "shape": (1, 9, 9), "num_workers": 3}),
+        ({"delay": "100"}, "delay: ", {"delay": "100ms", "shape": (1, 9, 9), "num_workers": 3}),
         ({"colluding": 9999}, "give `colluding` at most", {"colluding": 9}),
     ],
 )
 def test_advice_on_plans(given, advice, followed):
     assert advice in said(lambda: sgpd.plan(**{"split": (1, 1, 1)} | given))
     sgpd.plan(**{"split": (1, 1, 1)} | followed)
+
+
+def test_a_small_embedded_cluster_is_told_where_its_size_is_set():
+    with sgpd.Cluster.local(2) as cluster:
+        assert "ask Cluster.local() or" in said(lambda: cluster.matmul(A, B))
+        assert 'side must be "right"' in said(lambda: cluster.store(A, side="up"))
+    with sgpd.Cluster.local(3) as cluster:
+        assert (A @ cluster.store(B, side="right") == A @ B).all()
 
 
 def test_a_timeout_names_what_helps_that_kind_of_job():

@@ -161,7 +161,7 @@ def test_bad_calls_name_the_remedy(cluster, x, w):
         (ValueError, 'side="left"', lambda: stored @ w.T),
         (ValueError, "shapes do not match", lambda: w @ stored),
         (ValueError, "leave out local", lambda: sgpd.matmul(x, stored, local=3)),
-        (ValueError, "right, for", lambda: cluster.store(w, side="up")),
+        (ValueError, '"right", for', lambda: cluster.store(w, side="up")),
         (ValueError, "1 or more", lambda: cluster.store(w, query_size=0)),
         (TypeError, "True or False", lambda: cluster.store(w, public="b")),
         (TypeError, "transpose=True", lambda: cluster.store(w, transpose_b=True)),
@@ -170,3 +170,19 @@ def test_bad_calls_name_the_remedy(cluster, x, w):
     ]:
         with pytest.raises(kind, match=remedy):
             call()
+
+
+@pytest.mark.parametrize("order", ["=", "<", ">"])
+@pytest.mark.parametrize("size", [4, 8])
+def test_a_float_query_may_spell_out_its_byte_order(cluster, x, w, order, size):
+    query = x.astype(np.dtype(f"f{size}").newbyteorder(order))
+    stored = cluster.store(w.astype(float))
+    np.testing.assert_allclose(query @ stored, x @ w, atol=1e-6)
+    np.testing.assert_allclose(query[0] @ stored, x[0] @ w, atol=1e-6)
+
+
+def test_a_plan_for_a_stored_matrix_counts_no_upload_of_it():
+    sent, kept = (
+        sgpd.plan(shape=(1, 4096, 4096), num_workers=4, stored=stored) for stored in (False, True)
+    )
+    assert kept.estimated_seconds["upload"] < sent.estimated_seconds["upload"] / 100

@@ -96,7 +96,7 @@ impl Upload {
             Part::B(bytes) => return self.b.chunk(bytes),
             Part::ASeed(seed) => return self.a.seed(&seed),
             Part::BSeed(seed) => return self.b.seed(&seed),
-            Part::Order(_) => "a second header came; send one a call".into(),
+            Part::Order(_) => "a second header came; send one for each task".into(),
             Part::Name(_) => "a name came out of turn; only STORE and QUERY take one, first".into(),
         };
         Err(Failure::invalid(refusal))

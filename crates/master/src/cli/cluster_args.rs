@@ -6,7 +6,7 @@ use clap::builder::BoolishValueParser;
 use sgpd_master::{Cluster, ClusterBuilder, Stored};
 use sgpd_net::parse_duration;
 
-use super::{Failure, read_file, say};
+use super::{Failure, read_file};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster")]
@@ -42,13 +42,10 @@ impl ClusterArgs {
         self.tls_dir.iter().fold(builder, ClusterBuilder::tls_dir)
     }
 
-    /// The builder for embedded workers.
-    pub fn embedded(&self) -> ClusterBuilder {
-        if self.tls_dir.is_some() {
-            say(
-                "notice: --tls-dir has no effect on embedded workers; name a cluster with --workers",
-            );
-        }
+    /// The builder for embedded workers. It adds a notice if they ignore a flag.
+    pub fn embedded(&self, notices: &mut Vec<String>) -> ClusterBuilder {
+        let notice = "--tls-dir has no effect on embedded workers; name a cluster with --workers";
+        notices.extend(self.tls_dir.as_ref().map(|_| notice.into()));
         self.builder()
     }
 

@@ -16,7 +16,7 @@ use sgpd_kernel::Shape;
 use sgpd_master::{
     Cluster, Error, ErrorKind, Family, Matrix, Options, Precision, Report, Side, Split,
 };
-use sgpd_net::{available_memory, format_size, parse_duration};
+use sgpd_net::{Ceiling, available_memory, format_size, parse_duration};
 
 use self::{
     contender::{Contender, Entry},
@@ -42,7 +42,7 @@ pub struct Args {
     shape: Shape,
     /// The timed jobs for each contender
     #[arg(long, value_name = "N", default_value_t = 20)]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(value_parser = parse_repeat)]
     repeat: u32,
     /// Write one row for each job, as soon as it ends
     #[arg(short, long, value_name = "FILE.csv")]
@@ -66,7 +66,7 @@ pub struct Args {
     #[arg(value_parser = parse_duration)]
     stall_timeout: Duration,
     #[command(flatten)]
-    local: LocalArgs,
+    pub local: LocalArgs,
     #[command(flatten)]
     contenders: ContenderArgs,
 }
@@ -104,6 +104,10 @@ fn parse_cut(text: &str) -> Result<Cut, String> {
     }
 }
 
+fn parse_repeat(text: &str) -> Result<u32, &'static str> {
+    text.parse().ok().filter(|&jobs| jobs > 0).ok_or("give a number of jobs above 0, such as 20")
+}
+
 pub fn run(args: &Args) -> Result<(), Failure> {
     args.check_shape()?;
     args.check_path("--output", args.output.as_deref(), "csv")?;
@@ -124,13 +128,15 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 impl Args {
     async fn race(&self, contenders: &mut Vec<Contender>) -> Result<(), Failure> {
         let entries = self.entries()?;
-        let embedded = || self.cluster.embedded().stall_timeout(self.stall_timeout);
+        let mut notices = Vec::new();
+        let embedded = || self.cluster.embedded(&mut notices).stall_timeout(self.stall_timeout);
         let named = || {
             let (builder, workers) = self.cluster.reach(None)?;
             Ok((builder.stall_timeout(self.stall_timeout), workers))
         };
         let least = entries.iter().filter_map(|entry| entry.options.least_workers().ok());
         let cluster = self.local.cluster(named, embedded, || least.max().unwrap_or(0)).await?;
+        notices.iter().for_each(|notice| warn(format_args!("notice: {notice}")));
         let Shape { rows, inner, cols } = self.shape;
         let draw = move || Ok([random(rows, inner)?, random(inner, cols)?]);
         let track = Track { cluster, inputs: within(None, "drawing the matrices", draw).await? };
@@ -190,9 +196,7 @@ impl Args {
         }
         if contenders.is_empty() {
             let fail = if is_cluster_at_fault { Failure::cluster } else { Failure::usage };
-            return Err(fail(
-                "no contender fits the cluster; each was skipped for the reason above",
-            ));
+            return Err(fail("no contender could run; each was skipped for the reason above"));
         }
         Ok(contenders)
     }
@@ -200,7 +204,10 @@ impl Args {
     /// Every combination of the flags. A plan has its own split and code, so it combines with none.
     fn entries(&self) -> Result<Vec<Entry>, Failure> {
         let ContenderArgs { split, code, colluding, plan, stragglers, speeds } = &self.contenders;
-        let common = speeds.inform(Options::default()).stragglers(*stragglers);
+        // The planner takes one delay for all workers.
+        let known = self.local.local_delay.filter(|_| self.local.local_delayed.is_none());
+        let common = speeds.inform(Options::default()).delay(speeds.delay.or(known));
+        let common = common.stragglers(*stragglers);
         let common = common.precision(self.precision).public(self.public).timeout(self.timeout);
         let only_plans = split.is_empty() && code.is_empty() && !plan.is_empty();
         let cuts = if split.is_empty() && !only_plans { &[Cut(None)] } else { &split[..] };
@@ -239,8 +246,10 @@ impl Args {
         }
         if bytes > room as f64 {
             let (bytes, room) = (format_size(bytes as u64), format_size(room));
+            let raise = Ceiling::of_process().map(|x| format!(", or raise {}", x.command()));
             return Err(Failure::usage(format!(
-                "the matrices take {bytes}, and there is room for {room}; give a smaller --shape"
+                "the matrices take {bytes}, and there is room for {room}; give a smaller --shape{}",
+                raise.unwrap_or_default()
             )));
         }
         Ok(())

@@ -91,8 +91,8 @@ impl JobArgs {
     }
 
     /// The builder for embedded workers.
-    pub fn embedded(&self) -> ClusterBuilder {
-        self.cluster.embedded().stall_timeout(self.stall_timeout)
+    pub fn embedded(&self, notices: &mut Vec<String>) -> ClusterBuilder {
+        self.cluster.embedded(notices).stall_timeout(self.stall_timeout)
     }
 
     /// The memory for the inputs and the job.
@@ -108,6 +108,18 @@ impl JobArgs {
         let left = limit.saturating_sub(BASELINE);
         // Loading an array saves reading it twice. Two of them leave most of the memory for tiles.
         Ok(Room { left, small: if self.max_memory.is_some() { 0 } else { left / 8 } })
+    }
+
+    /// The product may replace A or B, but not a file of settings.
+    pub fn check_output_path(&self, output: &Path) -> Result<(), Failure> {
+        let settings = [self.plan.clone(), self.cluster.workers_file()];
+        if settings.iter().flatten().any(|file| same_file(output, file)) {
+            let output = output.display();
+            return Err(Failure::usage(format!(
+                "--output {output} is an input; choose another file"
+            )));
+        }
+        Ok(())
     }
 
     pub fn check_report_path(
@@ -199,6 +211,8 @@ pub fn check_destination<'a>(
         "is an input; choose another file"
     } else if Stored::is_handle(path) {
         "is a handle; choose another file"
+    } else if !path.exists() && tempfile::tempfile_in(folder.unwrap_or(Path::new("."))).is_err() {
+        "is in a directory that takes no new file; choose another"
     } else {
         return Ok(());
     };

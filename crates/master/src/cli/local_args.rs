@@ -1,5 +1,6 @@
 //! The flags that start embedded workers, and make them straggle or lie.
 
+use sgpd_core::codes::MAX_WORKERS;
 use sgpd_master::{Cluster, ClusterBuilder, Delay};
 
 use super::Failure;
@@ -28,6 +29,11 @@ pub struct LocalArgs {
 }
 
 impl LocalArgs {
+    /// How many workers are embedded, unless a cluster is named or the code needs more.
+    pub fn expected(&self) -> usize {
+        self.local.unwrap_or(DEFAULT_LOCAL).min(MAX_WORKERS)
+    }
+
     /// The workers that `named` gives, unless --local hides them, or else embedded ones: by default
     /// at least as many as `needed` says.
     pub async fn cluster(

@@ -84,7 +84,14 @@ pub fn main() -> ExitCode {
     QUIET.get_or_init(|| cli.quiet);
     // As text, the summary already says what the warnings would.
     sgpd_net::init_logging(format, if logs_json() && !cli.quiet { "info" } else { "error" });
-    let admitted = Ceiling::of_process().map_or(Ok(()), |ceiling| ceiling.admit(0));
+    let embedded = match &cli.command {
+        Command::Multiply(args) => args.local.expected(),
+        Command::Experiment(args) => args.local.expected(),
+        _ => 0,
+    };
+    // A cluster may yet turn out to be named, so embedded workers only raise a refusal's figure.
+    let admit = |x: Ceiling| x.admit(0).or_else(|_| x.admit(Ceiling::slots(embedded)));
+    let admitted = Ceiling::of_process().map_or(Ok(()), admit);
     let outcome = match cli.command {
         _ if admitted.is_err() => admitted.map_err(Failure::other),
         Command::Multiply(args) => multiply::run(*args),
@@ -155,6 +162,8 @@ impl From<sgpd_matrix_io::Error> for Failure {
 fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     // Each worker takes a socket, and an embedded one three.
     let _ = rlimit::increase_nofile_limit(1 << 20);
+    // The runtime panics if it lacks descriptors.
+    sgpd_net::check_descriptors(8, "the program").map_err(Failure::other)?;
     let runtime = Runtime::new().map_err(|error| {
         let remedy = sgpd_net::remedy(&error, "check the limits that `ulimit -a` shows");
         Failure::other(format!("cannot start: {error}; {remedy}"))
@@ -173,6 +182,9 @@ fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Fail
 #[cfg(unix)]
 async fn interrupted() -> io::Result<()> {
     use tokio::signal::unix::{SignalKind, signal};
+    // A write beyond `ulimit -f` then fails, where this signal would end the process unexplained.
+    const SIGXFSZ: i32 = 25;
+    let _ = signal(SignalKind::from_raw(SIGXFSZ));
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     tokio::select! {

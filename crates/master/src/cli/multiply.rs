@@ -31,7 +31,7 @@ pub struct Args {
     #[command(flatten)]
     job: JobArgs,
     #[command(flatten)]
-    local: LocalArgs,
+    pub local: LocalArgs,
     #[command(flatten)]
     files: ReadArgs,
 }
@@ -47,9 +47,11 @@ impl Args {
         let options = options.transpose_a(self.transpose_a).transpose_b(self.transpose_b);
         self.job.check_report_path(&self.files.paths(), self.output.as_deref())?;
         self.output.as_deref().map(spare_handle).transpose()?;
+        self.output.as_deref().map(|path| self.job.check_output_path(path)).transpose()?;
         let mut output = Output::create(self.output.as_deref())?;
         let handles = self.files.handles()?;
-        let cluster = self.cluster(handles.iter().flatten().next(), &options).await?;
+        let mut notices = Vec::new();
+        let cluster = self.cluster(handles.iter().flatten().next(), &options, &mut notices).await?;
 
         let (files, mut room) = (self.files.clone(), self.job.room()?);
         let read = move || files.open(handles, &mut room).map(|both| (both, room));
@@ -65,8 +67,8 @@ impl Args {
         let multiply = async move |options: Options| {
             cluster.query_into(a.operand(), b.operand(), output, &options).await
         };
-        let outcome =
-            run.follow(options.max_memory(room.left), self.files.notices(&inputs), multiply);
+        notices.extend(self.files.notices(&inputs));
+        let outcome = run.follow(options.max_memory(room.left), notices, multiply);
         let (output, mut report) = outcome.await.map_err(|mut failure| {
             failure.message.extend(other_remedy.map(|remedy| format!("; or, {remedy}")));
             failure
@@ -83,6 +85,7 @@ impl Args {
         &self,
         stored: Option<&Stored>,
         options: &Options,
+        notices: &mut Vec<String>,
     ) -> Result<Cluster, Failure> {
         if self.local.local.is_some() && stored.is_some() {
             return Err(Failure::usage(
@@ -90,6 +93,6 @@ impl Args {
             ));
         }
         let needed = || options.least_workers().unwrap_or(0);
-        self.local.cluster(|| self.job.cluster(stored), || self.job.embedded(), needed).await
+        self.local.cluster(|| self.job.cluster(stored), || self.job.embedded(notices), needed).await
     }
 }

@@ -118,8 +118,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
 
 /// Here the cluster is only a number.
 fn refused(error: PlanError) -> Failure {
-    let add = "add workers (--local counts embedded ones)";
-    Failure::usage(error.to_string().replace(add, "raise --num-workers"))
+    let add = "add workers (for embedded ones, raise --local)";
+    let message = error.to_string().replace(add, "raise --num-workers");
+    Failure::usage(message.replace("the workers' --max-memory", "--worker-memory"))
 }
 
 impl Args {

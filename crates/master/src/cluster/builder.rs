@@ -133,6 +133,9 @@ impl ClusterBuilder {
         }
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Site::admit(workers)?;
+        // Each has a listener and both ends of a connection. One that cannot accept would be silent.
+        sgpd_net::check_descriptors(3 * workers + 4, "the embedded workers")
+            .map_err(Error::system)?;
         let mut embedded = Vec::new();
         for index in 0..workers {
             let worker = Worker::builder().listen("127.0.0.1:0").threads(cores.div_ceil(workers));

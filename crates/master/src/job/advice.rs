@@ -1,7 +1,8 @@
 //! Advice that depends on the kind of job, which the layers that find a fault do not know.
 
 /// What else helps a product that has timed out. It helps neither a query nor storing.
-pub(super) const SPARE_THE_SLOW: &str = ", or allow for more slow workers with --stragglers";
+pub(super) const SPARE_THE_SLOW: &str =
+    ", or allow for more slow workers with --stragglers, which may take more workers";
 
 /// A stored matrix's precision, code and workers are fixed, so a query cannot change them.
 const FOR_QUERIES: [(&str, &str); 6] = [

@@ -286,7 +286,7 @@ impl Round {
         let Some(part) = self.assignment().part() else {
             return Error::cluster(format!(
                 "the product needs {needed} good answers, and at most {possible} of the {} workers \
-                 can give one; mend the workers below, or allow for more with --stragglers",
+                 can give one; mend the workers below, or add workers",
                 self.answers.len(),
             ));
         };
@@ -297,8 +297,8 @@ impl Round {
         missing.retain(|label| silent().all(|worker| crew.member(worker).label != *label));
         Error::cluster(format!(
             "a query needs {needed} of the workers that hold the stored matrix, and at most \
-             {possible} can answer; missing are those that took their shares at {}; mend the \
-             workers below, or store the matrix again",
+             {possible} can answer; missing are those that took their shares at {}; mend them \
+             and name them all in --workers, or store the matrix again",
             missing.into_iter().map(printable).collect::<Vec<_>>().join(", ")
         ))
     }

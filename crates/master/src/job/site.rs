@@ -56,7 +56,8 @@ impl Site {
         embedded: Vec<Worker>,
     ) -> Result<Self, Error> {
         let ceiling = Ceiling::of_process();
-        let room = ceiling.map_or(u64::MAX, |ceiling| ceiling.room(slots(embedded.len())).max(1));
+        let room =
+            ceiling.map_or(u64::MAX, |ceiling| ceiling.room(Ceiling::slots(embedded.len())).max(1));
         Ok(Self {
             roster,
             settings,
@@ -74,7 +75,7 @@ impl Site {
 
     /// Refuses a cluster whose threads would not fit under the process's limits.
     pub fn admit(embedded: usize) -> Result<(), Error> {
-        let admitted = Ceiling::of_process().map_or(Ok(()), |x| x.admit(slots(embedded)));
+        let admitted = Ceiling::of_process().map_or(Ok(()), |x| x.admit(Ceiling::slots(embedded)));
         admitted.map_err(Error::system)
     }
 
@@ -137,11 +138,4 @@ impl Site {
             plans.insert(key, plan.clone());
         }))
     }
-}
-
-/// The threads and large buffers of embedded workers: they divide the cores, and each has a thread
-/// for each of three moduli, two shares, an answer and its scratch space.
-fn slots(embedded: usize) -> usize {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    embedded * (cores.div_ceil(embedded.max(1)) + 7)
 }

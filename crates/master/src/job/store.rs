@@ -254,6 +254,6 @@ async fn record(options: &StoreOptions, handle: &Handle) -> Result<(), Error> {
 fn too_few(needed: usize, left: usize) -> Error {
     Error::cluster(format!(
         "storing the matrix needs {needed} workers, and only {left} can take their shares; mend \
-         the workers below, or allow for more with --stragglers"
+         the workers below, or name others in their place"
     ))
 }

@@ -164,7 +164,9 @@ impl Dialer {
                 printable(&hello.version)
             )));
         }
-        self.link.remember(&hello);
+        if is_ordered {
+            self.link.remember(&hello);
+        }
         watchdog.set_encoding(false);
         let idle = line.idle;
         Ok(Call {

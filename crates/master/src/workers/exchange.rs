@@ -17,13 +17,16 @@ use sgpd_kernel::Words;
 use sgpd_net::Connection;
 pub(crate) use sgpd_proto::store::State as Holding;
 use sgpd_proto::store::{EAGER_WORDS, request::Part as Up, response::Part as Down};
-use tokio::sync::{Notify, mpsc};
+use tokio::{
+    sync::{Notify, mpsc},
+    task::yield_now,
+};
 use tonic::{Code, Status};
 
 use super::{
     answer::{Answer, Flaw},
     call::Call,
-    idle::Greeting,
+    idle::{Greeting, Idle},
     responses::Responses,
     watchdog::Watchdog,
 };
@@ -109,7 +112,8 @@ impl Call {
                 Err(error) => Fault::Master(error),
             }
         };
-        let mut inbox = Inbox { connection, responses, watchdog: &watchdog, steps: 0 };
+        let reused = (!self.is_ordered).then_some(&idle);
+        let mut inbox = Inbox { reused, ..Inbox::new(connection, responses, &watchdog) };
         let modulus = cargo.encodings[0].modulus();
         let len = order.shape.rows * order.shape.cols;
         let mut answer = Answer::new(modulus, len, cargo.sum.as_deref().zip(Some(cargo.point)));
@@ -136,7 +140,7 @@ impl Call {
             drop(requests);
             pending().await
         };
-        let mut inbox = Inbox { connection, responses, watchdog: &watchdog, steps: 0 };
+        let mut inbox = Inbox::new(connection, responses, &watchdog);
         tokio::select! {
             biased;
             holdings = inbox.holdings(names.len()) => holdings,
@@ -220,9 +224,16 @@ struct Inbox<'a> {
     responses: Responses,
     watchdog: &'a Watchdog,
     steps: u64,
+    messages: u64,
+    /// The idle calls that this one was taken from, if it was.
+    reused: Option<&'a Idle>,
 }
 
-impl Inbox<'_> {
+impl<'a> Inbox<'a> {
+    fn new(connection: Connection, responses: Responses, watchdog: &'a Watchdog) -> Self {
+        Self { connection, responses, watchdog, steps: 0, messages: 0, reused: None }
+    }
+
     /// On a call that stays open, the answer ends with its last word, and else with the status.
     async fn answer(
         &mut self,
@@ -271,6 +282,12 @@ impl Inbox<'_> {
     /// The next message but for reports of progress. It is chatter, unless the caller beats.
     async fn next(&mut self) -> Result<Option<Down>, Fault> {
         while let Some(part) = self.responses.next().await.map_err(|x| self.fault(&x))? {
+            // Messages that are at hand must not keep other calls and the timers from their turn.
+            // Spending the task's budget would not do, since a timer needs some of it to fire.
+            self.messages += 1;
+            if self.messages.is_multiple_of(64) {
+                yield_now().await;
+            }
             self.watchdog.chatter();
             match part {
                 Some(Down::Progress(progress)) if progress.steps > self.steps => {
@@ -286,6 +303,11 @@ impl Inbox<'_> {
 
     fn fault(&self, status: &Status) -> Fault {
         let reason = self.connection.explain(status);
+        if let (Code::ResourceExhausted, Some(idle)) = (status.code(), self.reused) {
+            // It may have less memory than its hello said. A new call will say how much.
+            idle.clear();
+            return Fault::Broken(reason);
+        }
         match status.code() {
             Code::OutOfRange => wrong("came in an oversized message"),
             Code::Unavailable => Fault::Broken(reason),

@@ -66,3 +66,23 @@ fn a_worker_states_what_its_limit_leaves() {
         case.check(&folder.matrix("c.npy"));
     }
 }
+
+#[test]
+fn the_first_figure_that_a_refusal_names_runs_a_small_job() {
+    let folder = Folder::with(&Case::new(2, 2, 2));
+    let run = |kind, limit| {
+        let mut master = limited(kind, limit, env!("CARGO_BIN_EXE_sgpd-master"));
+        let line = ["multiply", "a.npy", "b.npy", "-o", "c.npy", "--timeout", "60s"];
+        let output = master.current_dir(folder.path("")).args(line).output().unwrap();
+        (output.status.code(), String::from_utf8(output.stderr).unwrap())
+    };
+    for (kind, limit) in [TINY[0], TINY[1], ("-n", 6), ("-n", 24)] {
+        let (code, refusal) = run(kind, limit);
+        assert!(code == Some(1) && refusal.contains(&format!("`ulimit {kind}`")), "{refusal}");
+        let figure: u64 = refusal.split_whitespace().nth_back(2).unwrap().parse().unwrap();
+        let (code, said) = run(kind, if kind == "-n" { limit + figure } else { figure });
+        assert_eq!(code, Some(0), "{said}");
+    }
+    let (code, refusal) = run("-f", 0);
+    assert!(code == Some(1) && refusal.contains("raise `ulimit -f`"), "{refusal}");
+}

@@ -107,9 +107,10 @@ fn bad_experiments_are_refused_and_touch_no_file() {
         ("--shape 4,4,4 --repeat 0", 2, "--repeat"),
         ("--shape 4,4,4 --plot p.png", 2, "must end in .svg"),
         ("--shape 4,4,4 --plot no/p.svg", 2, "create it first"),
-        ("--shape 4,4,4 --local 3 --split 2,2,2", 2, "no contender fits"),
-        ("--shape 4,4,4 --local 3 --local-liars 1", 3, "no contender fits"),
+        ("--shape 4,4,4 --local 3 --split 2,2,2", 2, "no contender could run"),
+        ("--shape 4,4,4 --local 3 --local-liars 1", 3, "no contender could run"),
         ("--shape 4,4,4 --local 3 --local-liars 4", 2, "4 liars are more than the 3"),
+        ("--shape 4,4,4 --repeat 0", 2, "a number of jobs above 0"),
         ("--shape 4,4,4 --local-delayed 1", 2, "--local-delay"),
     ] {
         folder.run(&format!("experiment -o r.csv {flags}")).expect(code, &[cause]);
@@ -128,6 +129,17 @@ fn embedded_workers_straggle_and_lie() {
     let run = folder.run(&format!("{line} {flags}")).expect(0, &[]);
     assert_eq!((&*run.stdout, run.list("rejected").len()), (PRODUCT, 1));
     assert!(run.list("used").iter().all(|x| run.report["answer_seconds"][x].as_f64() >= Some(1.0)));
+}
+
+#[test]
+fn an_experiments_planner_knows_the_embedded_workers_delay() {
+    let folder = Folder::new();
+    let threshold = |flags: &str| {
+        let line = "experiment --shape 64,64,64 --local 12 --local-delay exp:100ms --repeat 1";
+        folder.run(&format!("{line} -o r.csv{flags}")).expect(0, &[]);
+        cells(&folder, &["recovery_threshold"])[0].parse::<usize>().unwrap()
+    };
+    assert!(threshold("") < threshold(" --delay 0s"));
 }
 
 #[test]

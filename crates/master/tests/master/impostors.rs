@@ -100,7 +100,8 @@ fn for_ever(part: fn(u64) -> Part) -> Parts {
 
 #[tokio::test]
 async fn empty_talk_is_no_progress() {
-    let scripts: [Script; 2] = [
+    let scripts: [Script; 3] = [
+        || Box::pin(iter(std::iter::repeat(Part::Progress(Progress { steps: 1 })))),
         || for_ever(|_| Part::Progress(Progress { steps: 1 })),
         || for_ever(|_| Part::Product(Default::default())),
     ];

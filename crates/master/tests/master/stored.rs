@@ -194,6 +194,23 @@ fn shares_beyond_a_workers_memory_are_stored_in_tiles_on_its_disk() {
     case.check(&folder.matrix("c.npy"));
 }
 
+/// A small query's call stays open, and so its hello can be out of date.
+#[tokio::test]
+async fn a_query_is_tiled_anew_when_another_master_has_taken_the_memory() {
+    let workers = Process::workers(3, &["--max-memory", "8MiB"]);
+    let connect = async || Cluster::builder().connect(addresses(&workers)).await.unwrap();
+    let (ours, other, case) = (connect().await, connect().await, Case::new(80, 8, 4096));
+    let (stored, options) =
+        (store(&ours, &case.b, StoreOptions::default()).await, Options::default());
+    let before = ours.query(case.a.clone(), &stored, &options).await.unwrap().1;
+    for _ in 0..5 {
+        store(&other, &Case::new(0, 256, 512).b, StoreOptions::default()).await;
+    }
+    let (product, after) = ours.query(case.a.clone(), &stored, &options).await.unwrap();
+    case.check(&product);
+    assert!(after.tiles > before.tiles);
+}
+
 #[test]
 fn every_query_of_zeros_is_fresh_noise() {
     let folder = Folder::new();

@@ -118,13 +118,16 @@ fn dtype(descr: &str) -> Result<Dtype> {
             let wanted = if code.starts_with(['c', 'G']) { "complex128" } else { "float64" };
             let kind = match code.as_bytes().first() {
                 Some(b'O') => " (Python objects)",
+                _ if code == "f1" => " (8-bit floats)",
                 Some(b'S' | b'U') => " (strings)",
                 Some(b'M' | b'm') => " (dates or durations)",
                 Some(b'f' | b'c' | b'G') => " (long double)",
                 _ => "",
             };
+            let exact = code.starts_with('O').then_some(", or save long integers as CSV");
+            let exact = exact.unwrap_or_default();
             return Err(Error::bad(format!(
-                "the type {}{kind} is not supported; convert it with astype(\"{wanted}\")",
+                "the type {}{kind} is not supported; convert it with astype(\"{wanted}\"){exact}",
                 quoted(descr, 24)
             )));
         }

@@ -334,9 +334,11 @@ impl<'a> Body<'a> {
             }
             Cause::NotANumber(cell) if cell.kind() == Kind::Number => {
                 let other = if mark == Decimal::Point { Decimal::Comma } else { Decimal::Point };
-                // Without the flag, another cell has settled the mark, and would then fail.
-                let remedy =
-                    self.options.decimal.map(|_| format!(", or pass {} {other}", flag("decimal")));
+                // A cell that needs this mark would fail under the other.
+                let needs_mark = |x: Cell| x.number(mark).is_some() && x.number(other).is_none();
+                let mut entries = layout.body.iter().flat_map(|row| self.entries(row));
+                let remedy = (self.options.decimal.filter(|_| !entries.any(|x| needs_mark(x.1))))
+                    .map(|_| format!(", or pass {} {other}", flag("decimal")));
                 Error::bad(format!(
                     "this number does not fit the table's decimal {mark}; use one mark \
                      throughout{}",
@@ -345,6 +347,9 @@ impl<'a> Body<'a> {
             }
             Cause::NotANumber(cell) => {
                 let mut remedy = String::new();
+                if self.options.selects() && layout.selection.is_none() {
+                    remedy += ", or correct --columns or --drop-columns, which name no column here";
+                }
                 if layout.header.is_none() && stop.row.as_ptr() == layout.body[0].as_ptr() {
                     remedy += &format!(", or pass {} yes if this row holds names", flag("header"));
                 }

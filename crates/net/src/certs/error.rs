@@ -25,8 +25,9 @@ pub enum IssueError {
     NoAuthority(PathBuf),
     /// An existing folder is of no use, and is never overwritten.
     #[error(
-        "an existing folder cannot be used: {0}; `certs` overwrites no key, so move that folder \
-         elsewhere to have it made anew"
+        "an existing folder cannot be used: {}; `certs` overwrites no key, so move that folder \
+         out of the directory to have it made anew",
+        .0.for_certs()
     )]
     Unusable(TlsError),
     /// A folder to renew was not issued by the authority beside it.

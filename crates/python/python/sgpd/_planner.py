@@ -8,7 +8,7 @@ from . import _native
 from ._floats import standard_floats
 from ._options import Precision, check_options
 from ._plan import Plan
-from ._values import Duration, Size, StrPath, count, optional, size, triple
+from ._values import Duration, Size, StrPath, count, flag, optional, size, triple
 from ._wording import for_planning, reword
 
 
@@ -28,6 +28,7 @@ def plan(
     link_speed: float | str | None = None,
     worker_speed: float | None = None,
     delay: Duration | None = None,
+    stored: bool = False,
 ) -> Plan:
     """Chooses the code with the least estimated time, and contacts no worker.
 
@@ -36,6 +37,7 @@ def plan(
         num_workers: The size of the cluster. With `split` or `plan`, this and `shape` are optional.
         plan: A plan or its file, to check and show.
         worker_memory: The memory of each worker. There is no limit by default.
+        stored: B is stored on the workers, and A is one query.
 
     The other keywords are those of `sgpd.matmul`.
 
@@ -56,7 +58,8 @@ def plan(
             "delay": delay,
         }
     )
-    for name, value in (("worker_memory", worker_memory), ("delay", delay)):
+    estimated = {"worker_memory": worker_memory, "delay": delay}
+    for name, value in (estimated | {"stored": flag("stored", stored) or None}).items():
         if value is not None and (shape is None or num_workers is None):
             raise ValueError(f"{name} needs shape and num_workers")
     try:
@@ -65,6 +68,7 @@ def plan(
             optional(triple, "shape", shape),
             optional(count, "num_workers", num_workers),
             optional(size, "worker_memory", worker_memory),
+            bool(stored),
         )
     except ValueError as error:
         raise ValueError(for_planning(str(error))) from None

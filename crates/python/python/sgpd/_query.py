@@ -30,9 +30,11 @@ def store_options(
             raise TypeError(f"{name} is for a product; transpose=True stores the transpose")
     if (rows := optional(count, "query_size", query_size)) == 0:
         raise ValueError("query_size must be 1 or more")
+    if (side := text("side", side).lower()) not in ("right", "left"):
+        raise ValueError('side must be "right", for x @ stored, or "left", for stored @ x')
     return check_options(given) | {
         "is_public": flag("public", public),
-        "side": text("side", side).lower(),
+        "side": side,
         "transpose": flag("transpose", transpose),
         "query_size": rows,
     }
@@ -60,6 +62,8 @@ def query_operand(
     if (
         type(value) is np.ndarray
         and value.dtype in _FLOATS
+        # The native module misreads an order that is spelt out, as "<".
+        and value.dtype.byteorder == "="
         and value.ndim in (1, 2)
         and 0 < value.nbytes <= _SMALL_BYTES
         and value.flags.c_contiguous

@@ -115,6 +115,7 @@ def _parse(parse: Callable[[str], T], name: str, value: str) -> T:
 
 def delay(name: str, value: object) -> str:
     if isinstance(value, str):
+        _parse(_native.check_delay, name, value)
         return value
     seconds, micros = divmod(round(min(duration(name, value), 1e9) * 1e6), 10**6)
     return f"{seconds}s {micros}us"

@@ -7,13 +7,14 @@ may be an `sgpd-worker` process, so its flags stay flags.
 import re
 from collections.abc import Mapping
 
+_MORE_EMBEDDED = "for embedded ones, ask Cluster.local() or sgpd.matmul(local=…) for more"
 # Advice that is more than a flag.
 _PHRASES = {
+    "for embedded ones, raise --local": _MORE_EMBEDDED,
     "let the command write a .npy file, which need not fit": "multiply fewer rows at a time",
     "it needs text output and about": "it needs about",
     "write a .csv file and raise": "raise",
     "write it to a .npy file": "multiply fewer rows at a time",
-    "save the matrix with an integer type": "convert the matrix to an integer type",
     "check the file, and that nothing writes to it": "check that nothing changes it meanwhile",
     "give --public if": "give public=True if",
     "ask to overwrite it": "pass overwrite=True",
@@ -69,7 +70,8 @@ def reword_for_worker(message: str) -> str:
 
 def for_planning(message: str) -> str:
     """A reworded error of `sgpd.plan`, where the cluster is only a number."""
-    return message.replace("add workers (`local` counts embedded ones)", "raise `num_workers`")
+    message = message.replace(f"add workers ({_MORE_EMBEDDED})", "raise `num_workers`")
+    return message.replace("the workers' --max-memory", "`worker_memory`")
 
 
 def _reword_line(line: str, workers_are_remote: bool) -> str:

@@ -31,7 +31,8 @@ pub enum NumberError {
     NotFinite { matrix: &'static str, what: &'static str, row: usize, col: usize },
     #[error(
         "--modulus needs integers, but {matrix} holds a float that is fractional or beyond 2^53 \
-         at row {row}, column {col}; save the matrix with an integer type"
+         at row {row}, column {col}; round or scale its entries to integers, or leave out \
+         --modulus"
     )]
     NotWhole { matrix: &'static str, row: usize, col: usize },
     #[error(

@@ -10,17 +10,10 @@ pub enum PlanError {
     /// The cluster is too small.
     #[error(
         "too few workers: {colluding} colluding and {stragglers} straggling{} takes at least \
-         {needed} workers, and the cluster has {workers}; add workers (--local counts embedded \
-         ones), or {}",
+         {needed} workers, and the cluster has {workers}; add workers (for embedded ones, raise \
+         --local){}",
         split.map_or(String::new(), |split| format!(" with the split {split}")),
-        if *cyclic_fits {
-            "choose --code cyclic, which needs fewer but leaves the rest idle"
-        } else if split.is_some() {
-            "choose a coarser split with --split or --plan, or fewer colluding or straggling \
-             workers with --colluding or --stragglers"
-        } else {
-            "allow for fewer colluding or straggling workers with --colluding or --stragglers"
-        }
+        fewer_needed(*cyclic_fits, *split, *colluding, *stragglers)
     )]
     #[non_exhaustive]
     TooFewWorkers {
@@ -35,7 +28,7 @@ pub enum PlanError {
     /// Some code fits the cluster, but none has shares small enough. A smaller product would do.
     #[error(
         "the smallest shares need {needed} bytes on a worker, which has {available}; raise the \
-         workers' --max-memory (--worker-memory when only planning), or add workers so that the \
+         workers' --max-memory, or add workers so that the \
          product can be split further"
     )]
     #[non_exhaustive]
@@ -64,6 +57,20 @@ pub enum PlanError {
     )]
     #[non_exhaustive]
     WorkerStorage { needed: u64, available: u64 },
+}
+
+/// The ways to need fewer workers that are still open, each after ", or".
+fn fewer_needed(cyclic: bool, split: Option<Split>, colluding: usize, stragglers: usize) -> String {
+    if cyclic {
+        return ", or choose --code cyclic, which needs fewer but leaves the rest idle".into();
+    }
+    let is_cut = split.is_some_and(|split| [split.t(), split.s(), split.d()] != [1; 3]);
+    let ways = [
+        (is_cut, ", or choose a coarser split with --split or --plan"),
+        (colluding > 0, ", or allow for fewer colluding workers with --colluding"),
+        (stragglers > 0, ", or allow for fewer straggling workers with --stragglers"),
+    ];
+    ways.into_iter().filter(|way| way.0).map(|way| way.1).collect()
 }
 
 impl From<TableError> for PlanError {

@@ -17,8 +17,7 @@ const CORE_BLAS: f64 = 2e10;
 fn core_rates(kernel: &str) -> (f64, f64) {
     match kernel {
         "reference" => (3e8, 3e8),
-        // From instruction counts: IFMA takes either kind of modulus whole.
-        "ifma" => (3e10, 3e10),
+        "ifma" => (4e10, 3.3e10),
         _ => (2.2e10, 1.1e10),
     }
 }

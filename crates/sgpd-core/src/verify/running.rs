@@ -36,9 +36,13 @@ struct Progress {
 impl RunningSum {
     /// Whether a tile can be decoded so, and gains by it. With several blocks in the product, each
     /// answer would pass over them all. Small answers stay cached anyway, the tallies of narrow
-    /// ones would be no smaller than they are, and the vectors of vast ones take long to draw.
+    /// ones would be no smaller than they are, and [`Self::new`] would take long for vast ones or
+    /// for many.
     pub fn pays(code: &Code, Shape { rows, cols, .. }: Shape) -> bool {
-        Self::fits(code) && (LONG..=1 << 20).contains(&cols) && rows.saturating_mul(cols) >= 1 << 18
+        Self::fits(code)
+            && code.workers() <= 64
+            && (LONG..=1 << 20).contains(&cols)
+            && rows.saturating_mul(cols) >= 1 << 18
     }
 
     fn fits(code: &Code) -> bool {

@@ -109,7 +109,7 @@ fn smooth_moduli_are_chosen_where_the_code_and_the_request_allow() {
         let speeds = Speeds::default().reported(1, kernel);
         request.clone().speeds(speeds).best().unwrap().code().name().to_owned()
     };
-    assert_eq!([name("portable"), name("ifma")], ["sgpd", "searched"]);
+    assert_eq!(["portable", "ifma", "reference"].map(name), ["sgpd", "sgpd", "searched"]);
 }
 
 #[test]

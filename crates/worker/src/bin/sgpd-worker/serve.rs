@@ -99,7 +99,8 @@ pub fn run(args: Args) -> Result<(), Exit> {
         tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
     // Under a limit on address space, a spare could make a small allocation fail.
     if Ceiling::of_process().is_none() {
-        runtime.spawn(keep_spares(args.max_memory.unwrap_or_else(available_memory) / 8));
+        let limit = args.max_memory.unwrap_or_else(|| available_memory() / 4 * 3);
+        runtime.spawn(keep_spares(limit / 8));
     }
     let result = runtime.block_on(serve(args.builder()));
     runtime.shutdown_background();
