@@ -109,7 +109,7 @@ def stored(_: Path) -> None:
         job = f"{size}² float32, stored privately on three workers"
         row(f"{job}: storing it", span(time.perf_counter() - start))
 
-        for rows, calls, rounds, target in ((1, 10, 4, 30), (128, 1, 3, 8)):
+        for rows, calls, rounds, target in ((1, 10, 10, 30), (128, 1, 5, 8)):
             x, expected = many[:rows], exact[:rows]
             y, report = held.cluster.matmul_with_report(x, kept)
             check(y, expected, report.error_bound)

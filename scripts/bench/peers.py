@@ -148,8 +148,9 @@ def bare(folder: str) -> float:
         far = server.accept()[0]
     if not (workers := os.fork()):
         link.close()
-        words = np.ones(entries, np.uint64)
+        words = np.empty(entries, np.uint64)
         move(far, words, 4, is_sending=False)
+        words.fill(1)
         move(far, words, 3, is_sending=True)
         os._exit(0)
     far.close()

@@ -86,7 +86,9 @@ def memory(folder: Path) -> None:
 
     size = sized(2048, 768)
     save_inputs(folder, size, size, size)
-    with workers(3) as cluster:
+    # With a spare from the start, since a round without one holds no answers.
+    with workers(3) as prompt, workers(1, "--delay", "1h") as spare:
+        cluster = prompt + spare
         healthy = multiply(folder, cluster, "--split", "1,1,1").resident_mib
         for name, start in (("slow", workers(4, "--delay", "1h")), ("frozen", freezing(4))):
             with start as extra:

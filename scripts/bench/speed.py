@@ -1,6 +1,7 @@
 """The kernel and the whole command, beside peers."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -45,16 +46,23 @@ def kernel(_: Path) -> None:
     strong = ifma or "AMD" in processor("vendor_id") or any("vnni" in flag for flag in flags)
     job, ours = "kernel, one core", partial(kernel_seconds, SIZE)
 
-    one, two, old, blas = best_of(
-        6,
+    def side_by_side() -> float:
+        """The seconds for each product when two processes multiply at once, and share nothing."""
+        with ThreadPoolExecutor(2) as threads:
+            return 1 / sum(1 / run.result() for run in [threads.submit(ours) for _ in range(2)])
+
+    one, two, apart, old, blas = best_of(
+        8,
         ours,
         partial(ours, threads=2),
+        side_by_side,
         partial(ours, binaries=RELEASED),
         partial(peer, "blas", SIZE),
     )
     compare(job, SIZE, one, "the last release", old, "" if ifma else at_least(1.8))
     compare(job, SIZE, one, "OpenBLAS float64", blas, at_least(1 if strong else 0.5))
     compare("kernel, two threads", SIZE, two, "one thread", one, at_least(1.8))
+    compare("kernel, two processes of one thread", SIZE, apart, "one thread", one, "")
     RATES.update(kernel=SIZE**3 / one, blas=SIZE**3 / blas)
 
     large, blas = best_of(2, partial(kernel_seconds, 2 * SIZE), partial(peer, "blas", 2 * SIZE))

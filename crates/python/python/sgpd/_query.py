@@ -8,6 +8,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import _INTERPRETER_BYTES, Operand, _operand
+from ._floats import standard_floats
 from ._foreign import Plain, unwrap
 from ._labels import _placed
 from ._options import check_options
@@ -70,6 +71,13 @@ def query_operand(
         and value.flags.aligned
     ):
         return _native.Copied(value, value.itemsize == 4, value.nbytes + _INTERPRETER_BYTES)
+    return _opened(value, is_a, handle, options)
+
+
+@standard_floats
+def _opened(
+    value: object, is_a: bool, handle: _native.Handle, options: Mapping[str, Any]
+) -> Operand:
     name = "A" if is_a else "B"
     plain = unwrap(name, value)
     if plain.prime and plain.prime != handle.modulus:

@@ -128,11 +128,10 @@ class Stored:
         vars(view).update(vars(self), _base=self, _side="left" if self.side == "right" else "right")
         return view
 
-    @standard_floats
+    # These two only move floats, apart from `query_operand`, which sets the mode where it must.
     def __matmul__(self, other: ArrayLike) -> Array:
         return self._multiply(other, True, None, False)[0]
 
-    @standard_floats
     def __rmatmul__(self, other: ArrayLike) -> Array:
         return self._multiply(other, False, None, False)[0]
 
@@ -246,7 +245,8 @@ class Stored:
         cluster = cluster or self._lease.cluster
         read = self._read_options if options is self._options else _native.ReadOptions(options)
         notices, report = cluster.multiply(a, b, read, product, with_report)
-        warn(notices)
+        if notices:
+            warn(notices)
         return product.finish(), report
 
     def _refuse_side(self) -> NoReturn:
