@@ -61,3 +61,31 @@ impl<T: Send + 'static> Tasks<T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::future::{pending, poll_fn};
+
+    use tokio::task::yield_now;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn steps_that_never_end_keep_no_other_from_its_turn() {
+        for inline in [false, true] {
+            let (mut tasks, mut replies) = (Tasks::new(inline), Vec::new());
+            for reply in 0..3 {
+                tasks.spawn(pending());
+                tasks.spawn(async move {
+                    yield_now().await;
+                    reply
+                });
+            }
+            for _ in 0..3 {
+                replies.push(poll_fn(|cx| tasks.poll_reply(cx)).await.unwrap());
+            }
+            replies.sort_unstable();
+            assert_eq!(replies, [0, 1, 2]);
+        }
+    }
+}
