@@ -231,7 +231,7 @@ ADVISED = UNITS | {
     "masked nddata": lambda x: nddata(x, mask=x == 0),
     "masked": lambda x: np.ma.masked_equal(x, 0),
     "masked dask": lambda x: dask(np.ma.masked_equal(x, 0)),
-    "packed xarray": lambda x: xarray(x / 2, scale_factor=2),
+    "packed xarray": lambda x: xarray((2 * x).astype("int16"), scale_factor=0.5),
 }
 
 
