@@ -84,6 +84,10 @@ fn quickest(
     fields["stragglers"] = json!(plan.stragglers());
     fields["smooth"] = json!(plan.smooth());
     fields["notices"] = json!(plan.notices());
+    if stored {
+        fields["stored_bytes"] = json!(plan.stored_bytes());
+        fields["storing_seconds"] = json!(plan.storing_seconds());
+    }
     fields["estimated_seconds"] = json!({
         "encode": time.encode, "upload": time.upload, "compute": time.compute, "wait": time.wait,
         "download": time.download, "decode": time.decode, "total": time.total,

@@ -181,8 +181,11 @@ def test_a_float_query_may_spell_out_its_byte_order(cluster, x, w, order, size):
     np.testing.assert_allclose(query[0] @ stored, x[0] @ w, atol=1e-6)
 
 
-def test_a_plan_for_a_stored_matrix_counts_no_upload_of_it():
+def test_a_plan_for_a_stored_matrix_counts_no_upload_of_it(tmp_path):
     sent, kept = (
         sgpd.plan(shape=(1, 4096, 4096), num_workers=4, stored=stored) for stored in (False, True)
     )
     assert kept.estimated_seconds["upload"] < sent.estimated_seconds["upload"] / 100
+    assert kept.to_dict().keys() - sent.to_dict().keys() == {"stored_bytes", "storing_seconds"}
+    kept.save(tmp_path / "plan")
+    assert sgpd.plan(plan=tmp_path / "plan").split == kept.split

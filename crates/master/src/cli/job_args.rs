@@ -201,6 +201,7 @@ pub fn check_destination<'a>(
     cluster: &ClusterArgs,
 ) -> Result<(), Failure> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let is_new = path != Path::new("-") && path.symlink_metadata().is_err();
     let problem = if path.is_dir() {
         "is a directory; name a file in it"
     } else if folder.is_some_and(|folder| !folder.is_dir()) {
@@ -211,7 +212,7 @@ pub fn check_destination<'a>(
         "is an input; choose another file"
     } else if Stored::is_handle(path) {
         "is a handle; choose another file"
-    } else if !path.exists() && tempfile::tempfile_in(folder.unwrap_or(Path::new("."))).is_err() {
+    } else if is_new && tempfile::tempfile_in(folder.unwrap_or(Path::new("."))).is_err() {
         "is in a directory that takes no new file; choose another"
     } else {
         return Ok(());

@@ -5,7 +5,8 @@ pub(super) const SPARE_THE_SLOW: &str =
     ", or allow for more slow workers with --stragglers, which may take more workers";
 
 /// A stored matrix's precision, code and workers are fixed, so a query cannot change them.
-const FOR_QUERIES: [(&str, &str); 6] = [
+const FOR_QUERIES: [(&str, &str); 7] = [
+    ("integers, or leave out --modulus", "integers, or store the matrix again without --modulus"),
     ("use --precision", "store the matrix again with --precision"),
     ("use a higher --precision", "store the matrix again with a higher --precision"),
     ("use --modulus", "store the matrix again with --modulus"),

@@ -86,3 +86,15 @@ fn the_first_figure_that_a_refusal_names_runs_a_small_job() {
     let (code, refusal) = run("-f", 0);
     assert!(code == Some(1) && refusal.contains("raise `ulimit -f`"), "{refusal}");
 }
+
+/// Nobody can make a file in /proc, whatever the user's rights.
+#[test]
+fn a_folder_that_takes_no_file_refuses_a_report_unless_that_goes_to_stdout() {
+    let folder = Folder::with(&Case::new(2, 2, 2));
+    let [a, b, c] = ["a.npy", "b.npy", "c.npy"].map(|name| folder.path(name));
+    for (report, code) in [("r.json", 2), ("-", 0)] {
+        let mut master = command(env!("CARGO_BIN_EXE_sgpd-master"));
+        master.current_dir("/proc").arg("multiply").args([&a, &b]).arg("-o").arg(&c);
+        assert_eq!(master.args(["--report", report]).output().unwrap().status.code(), Some(code));
+    }
+}

@@ -36,6 +36,10 @@ class Plan:
     """Given a shape and a cluster: each phase, their `total`, and `local` for no workers at all."""
     smooth: bool | None = None
     """Given a shape and a cluster, whether the product would run on the smooth moduli."""
+    stored_bytes: int | None = None
+    """With `stored=True`, what the matrix takes on each worker."""
+    storing_seconds: float | None = None
+    """With `stored=True`, the estimated time to store it."""
     notices: list[str] = field(default_factory=list)
     """What the user should know about this plan."""
 
