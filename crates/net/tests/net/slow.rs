@@ -25,6 +25,8 @@ async fn a_ping_behind_a_slow_download_does_not_end_the_link() {
     let dir = issued(&["a"]);
     let (master, worker) = (load(&dir, "master"), load(&dir, "a"));
     let ((near, relay_near), (relay_far, far)) = (sockets().await, sockets().await);
+    // While a byte waited for an acknowledgement, the relay could pass the whole download.
+    relay_near.set_nodelay(true).unwrap();
     tokio::spawn(async move {
         let mut socket = Acceptor::new(Some(worker)).accept(far).await.unwrap();
         // SETTINGS, and then in a TLS record of its own a frame of an unknown type.
