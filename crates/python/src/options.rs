@@ -55,7 +55,7 @@ impl ReadOptions {
     }
 }
 
-pub fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
+fn read_options(options: &Bound<'_, PyAny>) -> PyResult<Options> {
     let coding = Coding::read(options)?;
     Ok(Options::default()
         .colluding(coding.colluding)

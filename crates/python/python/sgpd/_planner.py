@@ -58,9 +58,14 @@ def plan(
             "delay": delay,
         }
     )
-    estimated = {"worker_memory": worker_memory, "delay": delay}
-    for name, value in (estimated | {"stored": flag("stored", stored) or None}).items():
-        if value is not None and (shape is None or num_workers is None):
+    stored = flag("stored", stored)
+    given = {
+        "worker_memory": worker_memory is not None,
+        "delay": delay is not None,
+        "stored": stored,
+    }
+    for name, is_given in given.items():
+        if is_given and (shape is None or num_workers is None):
             raise ValueError(f"{name} needs shape and num_workers")
     try:
         text = _native.make_plan(
@@ -68,7 +73,7 @@ def plan(
             optional(triple, "shape", shape),
             optional(count, "num_workers", num_workers),
             optional(size, "worker_memory", worker_memory),
-            bool(stored),
+            stored,
         )
     except ValueError as error:
         raise ValueError(for_planning(str(error))) from None

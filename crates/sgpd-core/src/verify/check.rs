@@ -29,7 +29,8 @@ pub struct Check {
 }
 
 impl Check {
-    /// Reads A once, and B unless the witness has. It needs no answer, so it can run while the workers compute.
+    /// Reads A once, and B unless the witness has. It needs no answer, so it can run while
+    /// the workers compute.
     ///
     /// # Panics
     /// If `left` encodes B, or if the two differ in code, modulus or inner size.
@@ -140,7 +141,7 @@ fn judge(
             });
         });
         for (_, _, tally) in tallies {
-            verdicts.push(found(verdicts.len()).is_some_and(|sums| equal(&sums, &tally.finish())));
+            verdicts.push(found(verdicts.len()).is_some_and(|sums| equal(&sums, &tally.sums())));
         }
     }
     verdicts

@@ -136,10 +136,6 @@ impl Tally {
     pub fn sums(&self) -> Vec<Sums> {
         self.sums.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
-
-    pub fn finish(self) -> Vec<Sums> {
-        self.sums.into_inner().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 pub(super) fn add(modulus: Modulus, sums: &mut Sums, part: Sums) {

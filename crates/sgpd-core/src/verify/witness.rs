@@ -170,7 +170,7 @@ fn survey(right: &Encoding, vectors: &Vectors) -> (Vectors, Vec<u64>) {
             expand(seed, prime.modulus(), range.start, words);
             tally.add(vectors, range.start, words);
         });
-        place(term, &tally.finish());
+        place(term, &tally.sums());
     }
     (Vectors::gather(prime, &image, image.len()), all)
 }
