@@ -7,12 +7,18 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use hyper::{Request, Response, Uri, body::Incoming, client::conn::http2};
+use bytes::Bytes;
+use hyper::{
+    Request, Response, Uri,
+    body::Incoming,
+    client::conn::http2,
+    header::{CONTENT_TYPE, TE},
+};
 use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
 use sgpd_proto::{store::store_client::StoreClient, worker_client::WorkerClient};
 use socket2::SockRef;
-use tokio::{net::TcpStream, time::timeout};
+use tokio::{net::TcpStream, sync::mpsc, time::timeout};
 use tokio_rustls::{TlsConnector, client::TlsStream};
 use tonic::{
     Code, Status,
@@ -21,7 +27,9 @@ use tonic::{
 };
 
 use crate::{
-    ConnectError, Credentials, Socket, Tasks, Traffic, limits, printable,
+    ConnectError, Credentials, Socket, Tasks, Traffic, limits,
+    messages::{Messages, Outgoing},
+    printable,
     traffic::Metered,
     wire::{Wire, tune},
     x509::Chain,
@@ -142,6 +150,24 @@ impl Connection {
         StoreClient::with_origin(self.channel(), self.0.origin.clone())
             .max_decoding_message_size(limits::MESSAGE)
             .max_encoding_message_size(limits::MESSAGE)
+    }
+
+    /// Opens a streaming call of the method at `path`. Each request is a whole message with its
+    /// prefix. Unstable.
+    #[doc(hidden)]
+    pub async fn call(
+        &self,
+        path: &'static str,
+        requests: mpsc::Receiver<Bytes>,
+    ) -> Result<Messages, Status> {
+        let uri = hyper::http::uri::Builder::from(self.0.origin.clone()).path_and_query(path);
+        let request = uri.build().and_then(|uri| {
+            let head = Request::post(uri).header(CONTENT_TYPE, "application/grpc");
+            head.header(TE, "trailers").body(Body::new(Outgoing::new(requests)))
+        });
+        let request = request.map_err(|error| Status::internal(error.to_string()))?;
+        let response = self.channel().0.send_request(request).await;
+        Messages::new(response.map_err(|error| Status::from_error(error.into()))?)
     }
 
     /// The transport, for other services such as health. Their clients need an origin.

@@ -9,6 +9,9 @@ mod fault;
 mod files;
 mod logging;
 mod memory;
+// Unstable: it serves sgpd's own crates.
+#[doc(hidden)]
+pub mod messages;
 mod refusal;
 mod remedy;
 mod renewing;

@@ -2,8 +2,7 @@
 
 use std::{collections::BTreeSet, path::PathBuf, sync::mpsc, time::UNIX_EPOCH};
 
-use pyo3::{intern, prelude::*};
-use pyo3_bytes::PyBytes;
+use pyo3::prelude::*;
 use serde_json::{Value, json};
 use sgpd_master::{Delay, WorkerStatus};
 
@@ -12,7 +11,8 @@ use crate::{
     handle::Handle,
     operand::{Copied, Operand},
     options::{ReadOptions, duration, parse, read_store_options},
-    process::{Process, Resource, receive},
+    process::{Process, Resource},
+    product::collect,
     sink::{Event, Relay},
     sweeper::{Attempt, Sweeper},
 };
@@ -23,6 +23,8 @@ enum Workers {
     Embedded(usize, Option<String>, Option<usize>, usize),
     Named(Vec<String>),
 }
+
+type Multiplied<'py> = (Bound<'py, PyAny>, Vec<String>, Option<Bound<'py, PyAny>>);
 
 #[pyclass(frozen, module = "sgpd._native")]
 pub struct Cluster(Resource<sgpd_master::Cluster>, Sweeper);
@@ -63,7 +65,8 @@ impl Cluster {
         Ok(Self(Resource::new(process, "Cluster", cluster), Sweeper::new(process)))
     }
 
-    /// Fills `product`, an `sgpd._product.Product`, and returns the notices and, if asked, the report.
+    /// Returns the array, the notices and, if asked, the report. `product` is the class
+    /// `sgpd._product.Product`.
     fn multiply<'py>(
         &self,
         a: &Bound<'py, PyAny>,
@@ -71,7 +74,7 @@ impl Cluster {
         options: &ReadOptions,
         product: &Bound<'py, PyAny>,
         with_report: bool,
-    ) -> PyResult<(Vec<String>, Option<Bound<'py, PyAny>>)> {
+    ) -> PyResult<Multiplied<'py>> {
         let (py, process, cluster) = (product.py(), self.0.process, self.0.get()?);
         let options = options.0.clone();
         let _running = self.1.query();
@@ -86,27 +89,9 @@ impl Cluster {
             last.push(Event::End(Box::new(outcome)));
             let _ = sender.send(last);
         });
-        let mut batch = Vec::new().into_iter();
-        loop {
-            let Some(event) = batch.next() else {
-                batch = receive(py, &mut events)?.into_iter();
-                continue;
-            };
-            match event {
-                Event::Begin { shape, dims, dtype } => {
-                    product.call_method1(intern!(py, "begin"), (shape, dims, dtype.to_string()))?;
-                }
-                Event::Piece { at, shape, wide, data } => {
-                    let piece = (at, shape, wide, PyBytes::new(data));
-                    product.call_method1(intern!(py, "write"), piece)?;
-                }
-                Event::End(outcome) => {
-                    let report = outcome.map_err(|error| from_master(py, error))?;
-                    let full = with_report.then(|| to_python(py, &report)).transpose()?;
-                    return Ok((report.notices, full));
-                }
-            }
-        }
+        let (array, report) = collect(product, &mut events)?;
+        let full = with_report.then(|| to_python(py, &report)).transpose()?;
+        Ok((array, report.notices, full))
     }
 
     /// Stores `matrix`, or appends it to `earlier`. Returns the handle and the notices.

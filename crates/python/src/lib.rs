@@ -10,6 +10,7 @@ mod operand;
 mod options;
 mod plan;
 mod process;
+mod product;
 mod sink;
 mod sweeper;
 mod worker;

@@ -27,6 +27,11 @@ use crate::{
     stored::Part,
 };
 
+/// The least entries in a band of the result.
+const BAND_ENTRIES: usize = 1 << 19;
+/// Its rows are a multiple of this. The review reads columns of B once for so many anyway.
+const BAND_ROWS: usize = 512;
+
 pub(super) async fn run<S: Sink + 'static>(
     crew: &mut Crew,
     operands: [Operand; 2],
@@ -43,10 +48,16 @@ pub(super) async fn run<S: Sink + 'static>(
     }
     let reviews = job.measure().await?;
 
+    // A sink in memory can take a whole piece as its own. A transposed band would be many writes.
+    let in_bands = !sink.is_resident() && !job.operands.turned && job.operands.batch.is_flat();
     let mut writer = Writer::begin(job.crew.pool.clone(), sink, reviews, &job.operands)?;
     while let Some(area) = job.tiles.next(|section| job.layouts[section].1.tile) {
         match job.compute(&area).await? {
-            Ok(draft) => job.crew.timed(Phase::Write, writer.write(draft)).await?,
+            Ok(sums) => {
+                // Bands wait for one another's mending, which a later round would show the workers.
+                let in_bands = in_bands && job.tiles.left().is_empty();
+                job.write(&area, sums, in_bands, &mut writer).await?;
+            }
             Err(setback) => {
                 job.tiles.put_back(area);
                 job.rearrange(setback).await?;
@@ -227,11 +238,11 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// One rectangle of the result. Parts of the inner dimension are added as residues.
-    async fn compute(&mut self, area: &Area) -> Result<Result<Draft, Setback>, Error> {
+    /// One rectangle of the result under each prime. Parts of the inner dimension are added so.
+    async fn compute(&mut self, area: &Area) -> Result<Result<Vec<Product>, Setback>, Error> {
         let (code, layout) = self.layouts[area.section].clone();
-        let Section { first_col, ref scaling, .. } = self.sections[area.section];
-        let (scaling, inner) = (scaling.clone(), self.operands.shape.inner);
+        let (scaling, inner) =
+            (self.sections[area.section].scaling.clone(), self.operands.shape.inner);
         let primes = scaling.arithmetic().primes();
         let least_workers = self.planning.as_ref().map_or(0, |(_, planned)| planned.least_workers);
         let demands = Demands { least_workers, worthwhile_memory: self.worthwhile_memory };
@@ -258,10 +269,35 @@ impl<'a> Job<'a> {
         let mut done = self.done;
         self.add_costs(&mut done, area);
         self.done = done;
-        let at = (area.rows.start, area.cols.start);
-        let draft = move || Ok(scaling.drafts(&sums, at, layout.may_widen));
-        let pieces = self.crew.compute(Phase::Scale, draft).await?;
-        Ok(Ok(Draft { pieces, section: area.section, first_col }))
+        Ok(Ok(sums))
+    }
+
+    /// Turns the residues into numbers for the writer. Bands use the same memory again and again,
+    /// where the system would have to clear new pages for the whole.
+    async fn write<S: Sink + 'static>(
+        &mut self,
+        area: &Area,
+        sums: Vec<Product>,
+        in_bands: bool,
+        writer: &mut Writer<S>,
+    ) -> Result<(), Error> {
+        let (section, at, rows) =
+            (area.section, (area.rows.start, area.cols.start), area.rows.len());
+        let (first_col, may_widen) =
+            (self.sections[section].first_col, self.layouts[section].1.may_widen);
+        let band = BAND_ENTRIES.div_ceil(area.cols.len()).next_multiple_of(BAND_ROWS);
+        let height = if in_bands { band } else { rows };
+        // The last band frees the residues.
+        let sums = std::iter::repeat_n(Arc::new(sums), rows.div_ceil(height));
+        for (top, sums) in (0..).step_by(height).zip(sums) {
+            let (scaling, band) =
+                (self.sections[section].scaling.clone(), top..rows.min(top + height));
+            let draft = move || Ok(scaling.drafts(&sums, at, band, may_widen));
+            let pieces = self.crew.compute(Phase::Scale, draft).await?;
+            let draft = Draft { pieces, section, first_col };
+            self.crew.timed(Phase::Write, writer.write(draft)).await?;
+        }
+        Ok(())
     }
 
     async fn add(&mut self, mut product: Product, sum: Option<Product>) -> Result<Product, Error> {

@@ -92,6 +92,11 @@ impl Round {
         self.decisions.awaited()
     }
 
+    /// Whether it waits for nothing but its calls, so that a [`tick`](Self::tick) has little to do.
+    pub fn is_on_course(&self) -> bool {
+        self.recruit_until.is_none() && self.give_up_at.is_none() && !self.decisions.has_losses()
+    }
+
     pub fn poll_reply(&mut self, cx: &mut Context<'_>) -> Poll<Result<Reply, Error>> {
         self.tasks.poll_reply(cx)
     }

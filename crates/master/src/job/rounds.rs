@@ -20,6 +20,9 @@ use crate::{
 
 /// How often the roster and the clock are looked at.
 const TICK: Duration = Duration::from_millis(250);
+/// The first look of a small query that is on course. Waking would cost a twentieth of all its
+/// work, and no round counts as standing still any sooner.
+const FIRST_TICK: Duration = Duration::from_secs(1);
 
 /// What the whole job asks of its workers.
 #[derive(Clone, Copy)]
@@ -56,7 +59,8 @@ async fn drive(
     products: &mut [Option<Product>],
     demands: Demands,
 ) -> Result<Option<Setback>, Error> {
-    let mut tick = std::pin::pin!(sleep_until(Instant::now() + TICK));
+    let (started, mut is_calm) = (Instant::now(), crew.pool.is_inline());
+    let mut tick = std::pin::pin!(sleep_until(started + if is_calm { FIRST_TICK } else { TICK }));
     loop {
         let mut at = 0;
         while let Some((_, round)) = rounds.get_mut(at) {
@@ -78,6 +82,10 @@ async fn drive(
         if rounds.is_empty() {
             return Ok(None);
         }
+        if is_calm && !rounds.iter().all(|(_, round)| round.is_on_course()) {
+            is_calm = false;
+            tick.as_mut().reset(started + TICK);
+        }
         crew.wait_for(rounds.iter().flat_map(|(_, round)| round.awaited()));
         tokio::select! {
             biased;
@@ -85,6 +93,7 @@ async fn drive(
                 crew.enrol(crew.site.roster.current());
                 rounds.iter_mut().for_each(|(_, round)| round.tick(crew));
                 crew.publish();
+                is_calm = false;
                 tick.as_mut().reset(Instant::now() + TICK);
             }
             (at, reply) = next_reply(rounds) => rounds[at].1.receive(crew, reply?)?,

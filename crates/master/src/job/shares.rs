@@ -142,8 +142,10 @@ impl Shares {
         Cargo { name, encodings: self.encodings.clone(), point, sum: self.sum.clone() }
     }
 
-    /// Reads the inputs once. It needs no answer, so it can run while the workers compute.
+    /// Reads the inputs once, and prepares the sum. It needs no answer, so it can run while the
+    /// workers compute.
     pub fn check(&self) -> Result<Check, Error> {
+        self.sum.as_ref().map_or(Ok(()), |sum| sum.prepare()).map_err(Blame::blame)?;
         Ok(Check::new(&self.encodings[0], &self.witness()?))
     }
 

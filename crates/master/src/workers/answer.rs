@@ -1,5 +1,6 @@
 //! One worker's answer, as its chunks arrive.
 
+use bytes::Buf;
 use sgpd_core::RunningSum;
 use sgpd_kernel::{Modulus, OutOfMemory, Words, all_reduced};
 
@@ -28,9 +29,9 @@ impl<'a> Answer<'a> {
         Self { modulus, len, filled: 0, words: Words::default(), sum, chunk: Vec::new() }
     }
 
-    pub fn take(&mut self, bytes: &[u8]) -> Result<(), Flaw> {
-        let (first, count) = (self.filled, bytes.len() / 8);
-        if !bytes.len().is_multiple_of(8) {
+    pub fn take(&mut self, mut bytes: impl Buf) -> Result<(), Flaw> {
+        let (first, count) = (self.filled, bytes.remaining() / 8);
+        if !bytes.remaining().is_multiple_of(8) {
             return Err(Flaw::Wrong("was not a whole number of words"));
         } else if count > self.len - first {
             return Err(Flaw::Wrong("was too long"));
@@ -44,7 +45,7 @@ impl<'a> Answer<'a> {
             }
             &mut self.words[first..first + count]
         };
-        bytemuck::cast_slice_mut(to).copy_from_slice(bytes);
+        bytes.copy_to_slice(bytemuck::cast_slice_mut(to));
         if !all_reduced(self.modulus, to) {
             return Err(Flaw::Wrong("held a word out of range"));
         }

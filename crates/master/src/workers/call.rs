@@ -5,6 +5,7 @@ use std::{
     time::Duration,
 };
 
+use bytes::Bytes;
 use sgpd_kernel::Shape;
 use sgpd_net::{Connection, printable};
 pub(crate) use sgpd_proto::store::Task;
@@ -16,14 +17,14 @@ use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},
 };
-use tokio_stream::{StreamExt, wrappers::ReceiverStream};
 use tonic::{Code, Status};
 
 use super::{
     FOREVER, Identity, Settings, Unreachable,
     idle::{Greeting, Idle},
     link::{Line, Link},
-    responses::Responses,
+    requests::{encoded, request},
+    responses::{Responses, Said},
     watchdog::Watchdog,
 };
 
@@ -45,18 +46,21 @@ impl Order {
         self.task == Task::Query && (1..=EAGER_WORDS).contains(&words)
     }
 
-    pub(super) fn message(&self) -> Up {
+    pub(super) fn message(&self) -> Bytes {
+        let (task, keep_open) = (self.task.into(), self.keeps_open());
+        request(Up::Order(store::Order { header: Some(self.header()), task, keep_open }))
+    }
+
+    fn header(&self) -> Header {
         let Shape { rows, inner, cols } = self.shape;
-        let header = Header {
+        Header {
             protocol_version: PROTOCOL_VERSION,
             job_id: self.job_id.clone(),
             modulus: self.modulus,
             rows: rows as u64,
             inner: inner as u64,
             cols: cols as u64,
-        };
-        let (task, keep_open) = (self.task.into(), self.keeps_open());
-        Up::Order(store::Order { header: Some(header), task, keep_open })
+        }
     }
 
     /// Ends a worker that claims progress for ever. The rates are far below any real machine's.
@@ -74,7 +78,7 @@ pub(crate) struct Call {
     pub hello: Hello,
     pub(super) order: Order,
     pub(super) connection: Connection,
-    pub(super) requests: mpsc::Sender<Up>,
+    pub(super) requests: mpsc::Sender<Bytes>,
     pub(super) responses: Responses,
     pub(super) watchdog: Watchdog,
     /// When `hello` came.
@@ -158,7 +162,7 @@ impl Dialer {
         };
         let identity =
             Identity::settle(&self.settings, &connection, &hello).map_err(Unreachable::lasting)?;
-        if order.task != Task::Product && matches!(responses, Responses::First(_)) {
+        if order.task != Task::Product && !responses.stores {
             return Err(Unreachable::lasting(format!(
                 "it runs a release (version {}) that cannot store shares; upgrade it",
                 printable(&hello.version)
@@ -190,50 +194,39 @@ async fn greet(line: &Line, order: &Order) -> Result<Greeting, Unreachable> {
         transient: status.code() != Code::Unimplemented
             && line.connection.fault().is_none_or(|fault| fault.is_transient()),
     })?;
-    let Some(Down::Hello(hello)) = first else {
+    let Some(Said::Other(Down::Hello(hello))) = first else {
         return Err(Unreachable::lasting("it did not say hello; is it an sgpd worker?"));
     };
     Ok(Greeting { requests, responses, hello, since: Instant::now() })
 }
 
 /// A call's two ends, and the worker's first message.
-type Started = (mpsc::Sender<Up>, Responses, Option<Down>);
+type Started = (mpsc::Sender<Bytes>, Responses, Option<Said>);
 
 /// Tries the service that takes seeds and names, and else the one that every worker has.
 async fn start(line: &Line, order: &Order) -> Result<Started, Status> {
     if !line.first_service_only.load(Ordering::Relaxed) {
-        let (requests, outbox) = outbox(order);
-        let outbox = outbox.map(|part| store::Request { part: Some(part) });
-        let greeting = async {
-            let stream = line.connection.store_client().run(outbox).await?.into_inner();
-            let mut responses = Responses::Store(stream);
-            Ok::<_, Status>((responses.next().await?.flatten(), responses))
-        };
-        match greeting.await {
+        match start_on(&line.connection, order, true).await {
             Err(status) if status.code() == Code::Unimplemented => {
                 line.first_service_only.store(true, Ordering::Relaxed);
             }
-            other => return other.map(|(first, responses)| (requests, responses, first)),
+            other => return other,
         }
     }
-    let (requests, outbox) = outbox(order);
-    let outbox = outbox.map(|part| MultiplyRequest {
-        part: match part {
-            Up::Order(order) => order.header.map(multiply_request::Part::Header),
-            Up::A(bytes) => Some(multiply_request::Part::A(bytes)),
-            Up::B(bytes) => Some(multiply_request::Part::B(bytes)),
-            _ => None,
-        },
-    });
-    let stream = line.connection.client().multiply(outbox).await?.into_inner();
-    let mut responses = Responses::First(stream);
-    let first = responses.next().await?.flatten();
-    Ok((requests, responses, first))
+    start_on(&line.connection, order, false).await
 }
 
-fn outbox(order: &Order) -> (mpsc::Sender<Up>, ReceiverStream<Up>) {
+async fn start_on(connection: &Connection, order: &Order, stores: bool) -> Result<Started, Status> {
+    let (path, opening) = if stores {
+        ("/sgpd.store.v1.Store/Run", order.message())
+    } else {
+        let part = Some(multiply_request::Part::Header(order.header()));
+        ("/sgpd.v1.Worker/Multiply", encoded(&MultiplyRequest { part }))
+    };
     // A small query's order, name and share then leave in one write.
     let (requests, outbox) = mpsc::channel(2 + usize::from(order.keeps_open()));
-    let _ = requests.try_send(order.message());
-    (requests, ReceiverStream::new(outbox))
+    let _ = requests.try_send(opening);
+    let mut responses = Responses { messages: connection.call(path, outbox).await?, stores };
+    let first = responses.next().await?;
+    Ok((requests, responses, first))
 }

@@ -10,7 +10,7 @@ use std::{
     },
 };
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use serde::{Deserialize, Serialize};
 use sgpd_core::{Encoding, RunningSum, codes::Side};
 use sgpd_kernel::Words;
@@ -27,7 +27,8 @@ use super::{
     answer::{Answer, Flaw},
     call::Call,
     idle::{Greeting, Idle},
-    responses::Responses,
+    requests::{Chunk, request},
+    responses::{Responses, Said},
     watchdog::Watchdog,
 };
 use crate::{Error, error::Blame, pool::Pool};
@@ -57,8 +58,8 @@ impl Fault {
 pub(crate) struct ShareName(pub [u8; 16]);
 
 impl ShareName {
-    fn message(self) -> Up {
-        Up::Name(format!("{:032x}", u128::from_be_bytes(self.0)))
+    fn message(self) -> Bytes {
+        request(Up::Name(format!("{:032x}", u128::from_be_bytes(self.0))))
     }
 }
 
@@ -104,7 +105,7 @@ impl Call {
         // Without this, the stream ends with the upload.
         let kept = order.keeps_open().then(|| requests.clone());
         let admitted = Notify::new();
-        let takes_seeds = matches!(responses, Responses::Store(_));
+        let takes_seeds = responses.stores;
         let upload = Upload { requests, takes_seeds, watchdog: &watchdog, pool, meter };
         let upload = async {
             match upload.send(&cargo, &admitted).await {
@@ -151,7 +152,7 @@ impl Call {
 }
 
 struct Upload<'a> {
-    requests: mpsc::Sender<Up>,
+    requests: mpsc::Sender<Bytes>,
     takes_seeds: bool,
     watchdog: &'a Watchdog,
     pool: &'a Pool,
@@ -172,50 +173,32 @@ impl Upload<'_> {
         }
         let (home, mut spares) = mpsc::unbounded_channel();
         for encoding in &cargo.encodings {
-            let is_a = encoding.side() == Side::A;
+            let side = encoding.side();
             if let Some(seed) = encoding.seed(cargo.point).filter(|_| self.takes_seeds) {
                 self.meter.sent.fetch_add(seed.len() as u64, Relaxed);
                 let seed = Bytes::from_owner(seed);
-                let part = if is_a { Up::ASeed(seed) } else { Up::BSeed(seed) };
-                let _ = self.requests.send(part).await;
+                let part = if side == Side::A { Up::ASeed(seed) } else { Up::BSeed(seed) };
+                let _ = self.requests.send(request(part)).await;
                 continue;
             }
             for index in 0..encoding.chunks() {
                 let Ok(room) = self.requests.reserve().await else { return Ok(()) };
                 let (encoding, point) = (encoding.clone(), cargo.point);
-                let mut words: Vec<u64> = spares.try_recv().unwrap_or_default();
+                let len = encoding.range(index).len();
+                let mut chunk =
+                    Chunk::new(spares.try_recv().unwrap_or_default(), len, home.clone());
                 let make = move || {
-                    words.resize(encoding.range(index).len(), 0);
-                    encoding.chunk_into(point, index, &mut words);
-                    words
+                    encoding.chunk_into(point, index, chunk.words());
+                    chunk
                 };
                 self.watchdog.set_encoding(true);
-                let words = self.pool.run(make).await?;
+                let chunk = self.pool.run(make).await?;
                 self.watchdog.set_encoding(false);
-                let bytes = Bytes::from_owner(Chunk { words, home: home.clone() });
-                self.meter.sent.fetch_add(bytes.len() as u64, Relaxed);
-                room.send(if is_a { Up::A(bytes) } else { Up::B(bytes) });
+                self.meter.sent.fetch_add(8 * len as u64, Relaxed);
+                room.send(chunk.into_message(side));
             }
         }
         Ok(())
-    }
-}
-
-/// Its buffer goes back to be used again, since a new one would have to be cleared.
-struct Chunk {
-    words: Vec<u64>,
-    home: mpsc::UnboundedSender<Vec<u64>>,
-}
-
-impl Drop for Chunk {
-    fn drop(&mut self) {
-        let _ = self.home.send(std::mem::take(&mut self.words));
-    }
-}
-
-impl AsRef<[u8]> for Chunk {
-    fn as_ref(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.words)
     }
 }
 
@@ -244,13 +227,13 @@ impl<'a> Inbox<'a> {
     ) -> Result<(), Fault> {
         while let Some(part) = self.next().await? {
             match part {
-                Down::Admitted(_) => {
+                Said::Other(Down::Admitted(_)) => {
                     self.watchdog.admitted();
                     admitted.notify_one();
                 }
-                Down::Product(bytes) if !bytes.is_empty() => {
-                    meter.received.fetch_add(bytes.len() as u64, Relaxed);
-                    answer.take(&bytes).map_err(|flaw| match flaw {
+                Said::Chunk(bytes) if bytes.has_remaining() => {
+                    meter.received.fetch_add(bytes.remaining() as u64, Relaxed);
+                    answer.take(bytes).map_err(|flaw| match flaw {
                         Flaw::Wrong(what) => wrong(what),
                         Flaw::NoRoom(error) => Fault::Master(error.blame()),
                     })?;
@@ -268,7 +251,7 @@ impl<'a> Inbox<'a> {
     async fn holdings(&mut self, count: usize) -> Result<Vec<Holding>, Fault> {
         let mut holdings = Vec::new();
         while let Some(part) = self.next().await? {
-            if let Down::Holding(holding) = part {
+            if let Said::Other(Down::Holding(holding)) = part {
                 if holdings.len() == count {
                     return Err(wrong("was too long"));
                 }
@@ -280,7 +263,7 @@ impl<'a> Inbox<'a> {
     }
 
     /// The next message but for reports of progress. It is chatter, unless the caller beats.
-    async fn next(&mut self) -> Result<Option<Down>, Fault> {
+    async fn next(&mut self) -> Result<Option<Said>, Fault> {
         while let Some(part) = self.responses.next().await.map_err(|x| self.fault(&x))? {
             // Messages that are at hand must not keep other calls and the timers from their turn.
             // Spending the task's budget would not do, since a timer needs some of it to fire.
@@ -290,12 +273,12 @@ impl<'a> Inbox<'a> {
             }
             self.watchdog.chatter();
             match part {
-                Some(Down::Progress(progress)) if progress.steps > self.steps => {
+                Said::Other(Down::Progress(progress)) if progress.steps > self.steps => {
                     self.steps = progress.steps;
                     self.watchdog.beat();
                 }
-                Some(part) => return Ok(Some(part)),
-                None => {}
+                Said::Unknown => {}
+                part => return Ok(Some(part)),
             }
         }
         Ok(None)

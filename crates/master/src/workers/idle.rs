@@ -8,10 +8,8 @@ use std::{
     task::{Context, Waker},
 };
 
-use sgpd_proto::{
-    Hello,
-    store::{IDLE_LIMIT, request::Part as Up},
-};
+use bytes::Bytes;
+use sgpd_proto::{Hello, store::IDLE_LIMIT};
 use tokio::{sync::mpsc, time::Instant};
 
 use super::responses::Responses;
@@ -21,7 +19,7 @@ const MOST: usize = 8;
 
 /// A call between two tasks. Whoever said `hello` on it is who will get its next share.
 pub(super) struct Greeting {
-    pub requests: mpsc::Sender<Up>,
+    pub requests: mpsc::Sender<Bytes>,
     pub responses: Responses,
     pub hello: Hello,
     /// When `hello` came.

@@ -8,6 +8,7 @@ mod identity;
 mod idle;
 mod link;
 mod name;
+mod requests;
 mod responses;
 mod roster;
 mod settings;

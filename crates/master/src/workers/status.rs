@@ -2,12 +2,16 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use sgpd_net::printable;
-use sgpd_proto::DescribeRequest;
-use tokio::time::timeout;
+use prost::Message;
+use sgpd_net::{Connection, printable};
+use sgpd_proto::{DescribeRequest, Hello};
+use tokio::{sync::mpsc, time::timeout};
 use tokio_util::task::AbortOnDropHandle;
+use tonic::Status;
 
-use super::{Identity, Roster, Settings, duplicate, link::Link};
+use super::{
+    Identity, Roster, Settings, duplicate, link::Link, requests::encoded, responses::garbled,
+};
 use crate::{Error, pool::bug};
 
 /// The state of one worker.
@@ -64,8 +68,7 @@ async fn describe(link: Link, settings: Arc<Settings>) -> Result<(Identity, Work
     }
     let ask = async {
         let connection = link.line().await.map_err(|failure| failure.reason)?.connection;
-        let hello = connection.client().describe(DescribeRequest {}).await;
-        let hello = hello.map_err(|status| connection.explain(&status))?.into_inner();
+        let hello = hello(&connection).await.map_err(|status| connection.explain(&status))?;
         let identity = Identity::settle(&settings, &connection, &hello)?;
         link.remember(&hello);
         let info = WorkerInfo {
@@ -78,4 +81,15 @@ async fn describe(link: Link, settings: Arc<Settings>) -> Result<(Identity, Work
         Ok((identity, info))
     };
     timeout(settings.attempt(), ask).await.unwrap_or_else(|_| Err(settings.silent()))
+}
+
+/// Not through tonic's client, which a malformed status makes panic.
+async fn hello(connection: &Connection) -> Result<Hello, Status> {
+    let (request, outbox) = mpsc::channel(1);
+    let _ = request.try_send(encoded(&DescribeRequest {}));
+    drop(request);
+    let mut messages = connection.call("/sgpd.v1.Worker/Describe", outbox).await?;
+    let hello = messages.next().await?.ok_or_else(|| garbled("it did not say hello"))?;
+    messages.next().await?;
+    Hello::decode(hello).map_err(garbled)
 }

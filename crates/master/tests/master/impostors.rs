@@ -10,7 +10,8 @@ use sgpd_proto::{
 };
 use tokio_stream::{Stream, StreamExt, iter};
 use tonic::{
-    Request, Response, Status, Streaming,
+    Code, Request, Response, Status, Streaming,
+    metadata::MetadataMap,
     transport::{Server, server::TcpIncoming},
 };
 
@@ -32,6 +33,9 @@ impl Worker for Impostor {
         &self,
         request: Request<Streaming<MultiplyRequest>>,
     ) -> Result<Response<Self::MultiplyStream>, Status> {
+        if self.protocol_version == 0 {
+            return Err(garbled_status());
+        }
         tokio::spawn(request.into_inner().fold((), |(), _| ()));
         let hello = Hello {
             protocol_version: self.protocol_version,
@@ -45,15 +49,27 @@ impl Worker for Impostor {
     }
 
     async fn describe(&self, _: Request<DescribeRequest>) -> Result<Response<Hello>, Status> {
-        Err(Status::unimplemented(""))
+        Err(garbled_status())
     }
+}
+
+/// Its details are not base64.
+fn garbled_status() -> Status {
+    let header = (Status::GRPC_STATUS_DETAILS, "?".parse().unwrap());
+    let metadata = MetadataMap::from_headers([header].into_iter().collect());
+    Status::with_metadata(Code::Unimplemented, "", metadata)
+}
+
+fn serve(impostor: Impostor) -> String {
+    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let address = incoming.local_addr().unwrap().to_string();
+    tokio::spawn(Server::builder().serve_with_incoming(WorkerServer::new(impostor), incoming));
+    address
 }
 
 /// Multiplies 2×2 matrices on two honest workers and the impostor, which the job cannot spare.
 async fn failure(impostor: Impostor, stall: Duration) -> (Report, String) {
-    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let address = incoming.local_addr().unwrap().to_string();
-    tokio::spawn(Server::builder().serve_with_incoming(WorkerServer::new(impostor), incoming));
+    let address = serve(impostor);
     let (honest, case) = (Process::workers(2, &[]), Case::new(2, 2, 2));
     let all = [addresses(&honest), vec![address.clone()]].concat();
     let cluster = Cluster::builder().stall_timeout(stall).connect(all).await.unwrap();
@@ -92,6 +108,16 @@ async fn another_protocol_gets_no_share_and_cannot_steer_the_terminal() {
     let (report, reason) = failure(impostor, Duration::from_secs(60)).await;
     assert!(reason.contains("protocol 2") && !reason.contains('\u{1b}'), "{reason}");
     assert!(report.bytes_sent <= 2 * 64);
+}
+
+#[tokio::test]
+async fn a_garbled_status_fails_only_its_worker() {
+    let impostor = || Impostor { protocol_version: 0, script: || product(vec![]) };
+    let (_, reason) = failure(impostor(), Duration::from_secs(60)).await;
+    let cluster = Cluster::builder().connect([serve(impostor())]).await.unwrap();
+    for reason in [reason, cluster.status().await.unwrap().remove(0).info.unwrap_err()] {
+        assert!(reason.contains("not an sgpd worker"), "{reason}");
+    }
 }
 
 fn for_ever(part: fn(u64) -> Part) -> Parts {

@@ -219,11 +219,11 @@ class Cluster:
     def _multiply_arrays(
         self, a: ArrayLike, b: ArrayLike, options: dict[str, Any], with_report: bool
     ) -> tuple[Array, Report | None]:
-        (left, right, modulus), product = operands(a, b, options), Product()
+        left, right, modulus = operands(a, b, options)
         read = _native.ReadOptions(options | {"modulus": modulus})
-        notices, report = self._native.multiply(left, right, read, product, with_report)
+        product, notices, report = self._native.multiply(left, right, read, Product, with_report)
         warn(notices)
-        return product.finish(), report
+        return product, report
 
 
 def _addresses(workers: object, file: object) -> list[str]:

@@ -26,9 +26,9 @@ class Cluster:
         a: Operand | Copied | Handle,
         b: Operand | Copied | Handle,
         options: ReadOptions,
-        product: Product,
+        product: type[Product],
         with_report: bool,
-    ) -> tuple[list[str], Report | None]: ...
+    ) -> tuple[Array, list[str], Report | None]: ...
     def store(
         self, matrix: Operand, options: Mapping[str, object], earlier: Handle | None
     ) -> tuple[Handle, list[str]]: ...

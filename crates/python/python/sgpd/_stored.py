@@ -240,14 +240,14 @@ class Stored:
             self._refuse_side()
         if self._base:
             options = options | {key: not options[key]}
-        query, product = query_operand(other, not on_left, handle, options), Product()
+        query = query_operand(other, not on_left, handle, options)
         a, b = (handle, query) if on_left else (query, handle)
         cluster = cluster or self._lease.cluster
         read = self._read_options if options is self._options else _native.ReadOptions(options)
-        notices, report = cluster.multiply(a, b, read, product, with_report)
+        product, notices, report = cluster.multiply(a, b, read, Product, with_report)
         if notices:
             warn(notices)
-        return product.finish(), report
+        return product, report
 
     def _refuse_side(self) -> NoReturn:
         side = (self._base or self).side

@@ -41,21 +41,25 @@ impl Scaling {
         Self { stack: Some(Stack { members, size }), ..blank }
     }
 
-    /// Drafts what is wanted of the rectangle at (`row`, `col`): all of it, unless this is a stack.
+    /// Drafts what is wanted of a `band` of rows of the rectangle at (`row`, `col`): all of it,
+    /// unless this is a stack.
     #[doc(hidden)]
     pub fn drafts(
         &self,
         products: &[Product],
         (row, col): (usize, usize),
+        band: Range<usize>,
         may_widen: bool,
     ) -> Result<Vec<Drafted>, NumberError> {
-        let Some(Stack { members, size: [height, width] }) = &self.stack else {
-            let piece = self.draft(products, (row, col), may_widen)?;
-            return Ok(vec![Drafted { member: 0, at: (row, col), piece }]);
-        };
         let mut garner = Garner::new(products, self.arithmetic.primes());
-        let ((rows, cols), mut drafts) = (products[0].shape(), Vec::new());
-        for down in cut(row..row + rows, *height) {
+        let Some(Stack { members, size: [height, width] }) = &self.stack else {
+            let at = (row + band.start, col);
+            garner.window[0] = band;
+            let piece = self.draft_window(&garner, at, may_widen)?;
+            return Ok(vec![Drafted { member: 0, at, piece }]);
+        };
+        let (cols, mut drafts) = (products[0].shape().1, Vec::new());
+        for down in cut(row + band.start..row + band.end, *height) {
             let member = down.start / height;
             let across = col.max(member * width)..(col + cols).min((member + 1) * width);
             if !across.is_empty() {

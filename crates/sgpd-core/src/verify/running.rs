@@ -5,6 +5,7 @@
 
 use std::{
     fmt,
+    hint::black_box,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
@@ -27,7 +28,7 @@ pub struct RunningSum {
 }
 
 struct Progress {
-    /// There is none before the first chunk.
+    /// There is none before it is prepared, or the first chunk comes.
     product: Option<Product>,
     /// How many words have come from each point.
     filled: Vec<usize>,
@@ -69,6 +70,19 @@ impl RunningSum {
         &self.witness
     }
 
+    /// Has the system clear the product's pages now. Otherwise the first answer would wait for
+    /// each, and keep the others waiting.
+    pub fn prepare(&self) -> Result<(), OutOfMemory> {
+        const PAGE_WORDS: usize = 512;
+        let mut product = self.zero()?;
+        product.words.iter_mut().step_by(PAGE_WORDS).for_each(|word| *word = black_box(0));
+        let mut progress = self.progress();
+        if progress.filled.iter().all(|&filled| filled == 0) {
+            progress.product = Some(product);
+        }
+        Ok(())
+    }
+
     /// Takes the residues of a point's answer from word `first` on.
     ///
     /// # Panics
@@ -81,7 +95,7 @@ impl RunningSum {
         assert_eq!(filled[point], first, "an answer comes in order");
         let product = match product {
             Some(product) => product,
-            None => product.insert(Product::zero(modulus, self.shape, self.witness.code.split())?),
+            None => product.insert(self.zero()?),
         };
         // Words that no answer has reached are not read, or their pages would fault twice.
         let reached = filled.iter().fold(first, |most, &filled| most.max(filled)).min(end);
@@ -101,6 +115,10 @@ impl RunningSum {
     /// A point's answer times the vectors.
     pub(super) fn tally(&self, point: usize) -> Vec<Sums> {
         self.tallies[point].sums()
+    }
+
+    fn zero(&self) -> Result<Product, OutOfMemory> {
+        Product::zero(self.witness.vectors.prime.modulus(), self.shape, self.witness.code.split())
     }
 
     fn progress(&self) -> MutexGuard<'_, Progress> {

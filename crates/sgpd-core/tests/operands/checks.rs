@@ -69,6 +69,10 @@ fn summed(round: &Round, answers: &[Vec<u64>], rng: &mut StdRng) -> (RunningSum,
     let mut filled = vec![0; answers.len()];
     while filled.iter().any(|&filled| filled < answers[0].len()) {
         assert!(sum.finish().is_none());
+        // It may be prepared at any time, or never.
+        if rng.random_ratio(1, 3) {
+            sum.prepare().unwrap();
+        }
         let point = rng.random_range(0..answers.len());
         let end = answers[point].len().min(filled[point] + rng.random_range(0..400));
         sum.add(point, filled[point], &answers[point][filled[point]..end]).unwrap();
