@@ -1,6 +1,7 @@
 """The kernel and the whole command, beside peers."""
 
 import json
+import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -65,7 +66,7 @@ def kernel(_: Path) -> None:
     compare("kernel, two processes of one thread", SIZE, apart, "one thread", one, "")
     RATES.update(kernel=SIZE**3 / one, blas=SIZE**3 / blas)
 
-    large, blas = best_of(2, partial(kernel_seconds, 2 * SIZE), partial(peer, "blas", 2 * SIZE))
+    large, blas = best_of(3, partial(kernel_seconds, 2 * SIZE), partial(peer, "blas", 2 * SIZE))
     compare(job, 2 * SIZE, large, "OpenBLAS float64", blas, at_least(1.15 if strong else 0.5))
 
     fallback = [] if kernel_name() == "portable" else [partial(ours, kernel="portable")]
@@ -93,15 +94,18 @@ def command(folder: Path) -> None:
                 return multiply(folder, plain + fourth).seconds
 
         job = f"`multiply`, {size}² float32, three workers: time"
-        healthy, dask = best_of(4, ours, partial(peer, "dask", size))
+        alone = partial(kernel_seconds, size, threads=len(os.sched_getaffinity(0)))
+        healthy, dask, one = best_of(4, ours, partial(peer, "dask", size), alone)
         slower(job, healthy, "Dask without secrecy", dask, at_most(1.5))
+        job = "its three kernel products alone, in turn on all cores: time"
+        slower(job, 3 * one, "Dask without secrecy", dask)
         healthy, frozen, tls = best_of(
             6,
             ours,
             with_frozen,
             lambda: multiply(folder, secure, "--tls-dir", certs / "master").seconds,
         )
-    job = "the same with a fourth worker, frozen in mid-upload: time"
+    job = "`multiply` with a fourth worker, frozen in mid-upload: time"
     slower(job, frozen, "without it", healthy, at_most(1.15))
     slower("the same under mutual TLS: time", tls, "without it", healthy, at_most(1.15))
 

@@ -138,6 +138,9 @@ impl Connection {
     }
 
     /// A client whose calls all travel on this socket.
+    ///
+    /// tonic panics in such a call if the peer's status has details that are not base64. A
+    /// `Cluster` makes its calls another way.
     pub fn client(&self) -> Client {
         WorkerClient::with_origin(self.channel(), self.0.origin.clone())
             .max_decoding_message_size(limits::MESSAGE)

@@ -73,15 +73,15 @@ impl Body for Outgoing {
 }
 
 /// The messages of a response.
-pub struct Messages {
-    body: Incoming,
+pub struct Messages<B = Incoming> {
+    body: B,
     cutter: Cutter,
     has_ended: bool,
 }
 
-impl Messages {
+impl<B: Body<Data = Bytes, Error = hyper::Error> + Unpin> Messages<B> {
     /// Fails if the response's head already says that the call has.
-    pub(crate) fn new(response: Response<Incoming>) -> Result<Self, Status> {
+    pub(crate) fn new(response: Response<B>) -> Result<Self, Status> {
         let (head, body) = response.into_parts();
         let mut messages = Self { body, cutter: Cutter::default(), has_ended: false };
         if head.headers.contains_key(Status::GRPC_STATUS) {
@@ -92,8 +92,8 @@ impl Messages {
                 429 | 502..=504 => Code::Unavailable,
                 _ => Code::Unknown,
             };
-            let status = head.status;
-            return Err(Status::new(code, format!("HTTP status {status}; is it an sgpd worker?")));
+            let remedy = "check the address, and any proxy with the worker behind it";
+            return Err(Status::new(code, format!("HTTP status {}; {remedy}", head.status)));
         }
         Ok(messages)
     }
@@ -173,7 +173,7 @@ impl Cutter {
 
 #[cfg(test)]
 mod tests {
-    use std::task::Waker;
+    use std::{collections::VecDeque, task::Waker};
 
     use super::*;
 
@@ -203,6 +203,52 @@ mod tests {
         assert!(cut(&prefix(limits::MESSAGE), 2).unwrap().is_empty());
         assert_eq!(cut(&prefix(limits::MESSAGE + 1), 2).unwrap_err().code(), Code::OutOfRange);
         assert_eq!(cut(b"<html>", 2).unwrap_err().code(), Code::Internal);
+    }
+
+    struct Script(VecDeque<Frame<Bytes>>);
+
+    impl Body for Script {
+        type Data = Bytes;
+        type Error = hyper::Error;
+
+        fn poll_frame(
+            mut self: Pin<&mut Self>,
+            _: &mut Context<'_>,
+        ) -> Poll<Option<hyper::Result<Frame<Bytes>>>> {
+            Poll::Ready(self.0.pop_front().map(Ok))
+        }
+    }
+
+    /// How many messages a response has, or how it fails. Its status has garbled details.
+    async fn count(http: u16, data: &[u8], status: Option<u8>) -> Result<usize, Code> {
+        let trailers = status.map(|status| {
+            let status = (Status::GRPC_STATUS, u16::from(status).into());
+            let details = (Status::GRPC_STATUS_DETAILS, "?".parse().unwrap());
+            Frame::trailers(HeaderMap::from_iter([status, details]))
+        });
+        let frames = [Frame::data(Bytes::copy_from_slice(data))].into_iter().chain(trailers);
+        let response = Response::builder().status(http).body(Script(frames.collect())).unwrap();
+        let (mut messages, mut count) = (Messages::new(response).map_err(|x| x.code())?, 0);
+        while messages.next().await.map_err(|x| x.code())?.is_some() {
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    #[tokio::test]
+    async fn a_call_ends_well_only_between_messages_and_with_a_good_status() {
+        let two = [0, 0, 0, 0, 1, 7, 0, 0, 0, 0, 0];
+        assert_eq!(count(200, &two, Some(0)).await, Ok(2));
+        assert_eq!(count(200, &two, None).await, Err(Code::Unknown));
+        assert_eq!(count(200, &two[..5], Some(8)).await, Err(Code::ResourceExhausted));
+        for cut in [1, 5, 10] {
+            assert_eq!(count(200, &two[..cut], Some(0)).await, Err(Code::Internal));
+        }
+        for (http, code) in
+            [(404, Code::Unimplemented), (503, Code::Unavailable), (500, Code::Unknown)]
+        {
+            assert_eq!(count(http, b"<html>", None).await, Err(code));
+        }
     }
 
     #[test]

@@ -43,6 +43,16 @@ def test_a_public_operand_needs_fewer_workers(x, w, side, tmp_path):
         sgpd.matmul(x, w, plan=plan)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("shapes", [((5,), (5,)), ((5,), (5, 7)), ((2, 3, 5), (5, 7))])
+def test_a_small_query_of_floats_gives_what_numpy_gives(cluster, rng, dtype, shapes):
+    x, w = (rng.integers(1, 99, shape).astype(dtype) for shape in shapes)
+    product, expected = x @ cluster.store(w), x @ w
+    assert (type(product), product.dtype, product.shape) == (type(expected), dtype, expected.shape)
+    equal(product, expected)
+    assert product.ndim == 0 or (product.flags.owndata and product.flags.writeable)
+
+
 @pytest.mark.parametrize("public", [False, True])
 def test_every_way_to_query_a_right_operand(cluster, x, w, public):
     stored = cluster.store(w, public=public, colluding=2)

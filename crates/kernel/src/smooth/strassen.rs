@@ -46,7 +46,8 @@ impl Schedule {
         }
         let (crews, each) = crews(threads);
         let side_by_side = if crews > 1 { crews * half.scratch_len(each) } else { 0 };
-        4 * a + 4 * b + 3 * c + below.max(side_by_side)
+        let all = if 7 % crews == 0 { side_by_side.max(below) } else { side_by_side + below };
+        4 * a + 4 * b + 3 * c + all
     }
 }
 
@@ -156,21 +157,28 @@ impl Strassen<'_> {
         self.pass(Pass::Gather, [p1, p6, p7], [p2, p3, p4, p5])
     }
 
-    /// Crews take as many products each. The whole team then does those that are left over.
-    fn share_out(self, products: [Product; 7], scratch: &mut [i16]) -> Result<(), Error> {
+    /// Crews take as many products each. The first that is done starts on those that are left
+    /// over, and the others join in as they finish, so that none waits for the slowest.
+    fn share_out(self, mut products: [Product; 7], scratch: &mut [i16]) -> Result<(), Error> {
         let (crews, each) = crews(self.team.threads);
-        let work = self.schedule.leaf.work(self.schedule.levels + 1);
-        let mut products = products.into_iter();
-        if self.team.is_round(work) {
-            let queue = Mutex::new(products.by_ref().take(7 - 7 % crews));
-            let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-            let crew = Self { team: self.team.part(each), ..self };
-            let len = self.schedule.scratch_len(each);
-            self.team.side_by_side(crews, &mut scratch[..crews * len], &|scratch| {
-                std::iter::from_fn(next).try_for_each(|product| crew.multiply(product, scratch))
-            })?;
+        let in_turn = |products: &mut [Product], scratch: &mut [i16]| {
+            products.iter_mut().try_for_each(|(a, b, c)| self.multiply((a, b, c), scratch))
+        };
+        if !self.team.is_round(self.schedule.leaf.work(self.schedule.levels + 1)) {
+            return in_turn(&mut products, scratch);
         }
-        products.try_for_each(|product| self.multiply(product, scratch))
+        let (for_crews, for_team) = scratch.split_at_mut(crews * self.schedule.scratch_len(each));
+        let (equal, left_over) = products.split_at_mut(7 - 7 % crews);
+        let (queue, rest) = (Mutex::new(equal.iter_mut()), Mutex::new(Some((left_over, for_team))));
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let crew = Self { team: self.team.part(each), ..self };
+        self.team.side_by_side(crews, for_crews, &|scratch| {
+            while let Some((a, b, c)) = next() {
+                crew.multiply((a, b, c), scratch)?;
+            }
+            let rest = rest.lock().unwrap_or_else(PoisonError::into_inner).take();
+            rest.map_or(Ok(()), |(products, scratch)| in_turn(products, scratch))
+        })
     }
 
     fn pass<const X: usize, const Y: usize>(

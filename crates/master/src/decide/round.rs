@@ -277,10 +277,6 @@ impl Round {
         self.worker_at(point).is_some_and(|worker| is_seated(self.states[worker]))
     }
 
-    pub fn has_losses(&self) -> bool {
-        self.states.iter().any(|state| matches!(state, State::Lost { .. } | State::Recalled))
-    }
-
     pub fn awaited(&self) -> impl Iterator<Item = usize> {
         self.workers(|state| matches!(state, State::Called | State::Working(..)))
     }

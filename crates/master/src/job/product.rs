@@ -29,7 +29,8 @@ use crate::{
 
 /// The least entries in a band of the result.
 const BAND_ENTRIES: usize = 1 << 19;
-/// Its rows are a multiple of this. The review reads columns of B once for so many anyway.
+/// Its rows are a multiple of this. It is even, for complex entries, and with fewer rows mending
+/// would read the columns of B more often.
 const BAND_ROWS: usize = 512;
 
 pub(super) async fn run<S: Sink + 'static>(
@@ -238,7 +239,8 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// One rectangle of the result under each prime. Parts of the inner dimension are added so.
+    /// One rectangle of the result under each prime. Parts of the inner dimension are added as
+    /// residues.
     async fn compute(&mut self, area: &Area) -> Result<Result<Vec<Product>, Setback>, Error> {
         let (code, layout) = self.layouts[area.section].clone();
         let (scaling, inner) =

@@ -50,6 +50,8 @@ pub(super) struct Round {
     answers: Vec<Option<Arc<Words>>>,
     check: Option<Arc<Check>>,
     judging: bool,
+    /// Whether any call, or any attempt to open one, has failed.
+    troubled: bool,
     verified: Option<(Product, Vec<usize>)>,
     started: Instant,
     /// The part of its time that went into judging.
@@ -69,6 +71,7 @@ impl Round {
             tasks: Tasks::new(crew.pool.is_inline()),
             check: None,
             judging: false,
+            troubled: false,
             verified: None,
             started,
             judged: Duration::ZERO,
@@ -94,7 +97,7 @@ impl Round {
 
     /// Whether it waits for nothing but its calls, so that a [`tick`](Self::tick) has little to do.
     pub fn is_on_course(&self) -> bool {
-        self.recruit_until.is_none() && self.give_up_at.is_none() && !self.decisions.has_losses()
+        self.recruit_until.is_none() && self.give_up_at.is_none() && !self.troubled
     }
 
     pub fn poll_reply(&mut self, cx: &mut Context<'_>) -> Poll<Result<Reply, Error>> {
@@ -159,6 +162,7 @@ impl Round {
         match reply {
             Reply::Dialed(worker, Dialed::Greeted(call)) => self.seat(crew, worker, call),
             Reply::Dialed(worker, Dialed::Retrying(dialer, reason)) => {
+                self.troubled = true;
                 crew.record(Event::Unseated(worker, reason));
                 self.dial(worker, dialer);
             }
@@ -246,6 +250,7 @@ impl Round {
     }
 
     fn lose(&mut self, crew: &mut Crew, worker: usize, loss: Loss, reason: String) {
+        self.troubled = true;
         self.decisions.lost(&mut crew.standings, worker, loss);
         crew.record(match loss {
             Loss::Lied => Event::Rejected(worker, reason),

@@ -20,7 +20,7 @@ const MIB: f64 = (1 << 20) as f64;
 /// A worker with less counts as failed: its tiles would be too small to be of use.
 pub(super) const LEAST_WORKER_MEMORY: u64 = 512 << 10;
 
-/// The buffers of one stream on its way up: two chunks in waiting, gRPC's and HTTP/2's.
+/// The buffers of one stream on its way up: two chunks in waiting, two in hand, and HTTP/2's.
 const UPLOAD: f64 = MIB + limits::SEND_BUFFER as f64;
 /// On its way down: a full window, and the message being decoded.
 const DOWNLOAD: f64 = limits::STREAM_WINDOW as f64 + MIB / 2.0;

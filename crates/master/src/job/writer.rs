@@ -1,5 +1,5 @@
 //! Settles and writes one piece of the result while the next is computed, so that the workers do
-//! not see how long mending takes.
+//! not see how long mending takes. No round follows the last tile, so that may come in bands.
 
 use std::sync::Arc;
 

@@ -5,6 +5,7 @@ mod common;
 
 mod accuracy;
 mod advice;
+mod bands;
 mod ceilings;
 mod command;
 mod experiments;

@@ -74,10 +74,14 @@ impl RunningSum {
     /// each, and keep the others waiting.
     pub fn prepare(&self) -> Result<(), OutOfMemory> {
         const PAGE_WORDS: usize = 512;
+        let has_begun = |progress: &Progress| progress.filled.iter().any(|&filled| filled > 0);
+        if has_begun(&self.progress()) {
+            return Ok(());
+        }
         let mut product = self.zero()?;
         product.words.iter_mut().step_by(PAGE_WORDS).for_each(|word| *word = black_box(0));
         let mut progress = self.progress();
-        if progress.filled.iter().all(|&filled| filled == 0) {
+        if !has_begun(&progress) {
             progress.product = Some(product);
         }
         Ok(())
