@@ -107,7 +107,7 @@ def command(folder: Path) -> None:
         )
     job = "`multiply` with a fourth worker, frozen in mid-upload: time"
     slower(job, frozen, "without it", healthy, at_most(1.15))
-    slower("the same under mutual TLS: time", tls, "without it", healthy, at_most(1.15))
+    slower("`multiply` under mutual TLS: time", tls, "without it", healthy, at_most(1.15))
 
 
 def spu(folder: Path) -> None:

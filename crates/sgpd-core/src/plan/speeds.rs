@@ -6,7 +6,7 @@ use sgpd_kernel::{Kernel, Shape};
 
 // What one Zen 3 core does in a second.
 /// Bytes of shares moved end to end over loopback.
-const CORE_BYTES: f64 = 1e9;
+const CORE_BYTES: f64 = 7e8;
 /// Terms of a weighted sum. The master's other steps are counted in these.
 const CORE_TERMS: f64 = 2e9;
 /// Multiply-adds in a float64 BLAS.
