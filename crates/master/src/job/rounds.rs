@@ -20,8 +20,8 @@ use crate::{
 
 /// How often the roster and the clock are looked at.
 const TICK: Duration = Duration::from_millis(250);
-/// The first look of a small query that is on course. Waking would cost a twentieth of all its
-/// work, and no round counts as standing still any sooner.
+/// The first look of a small query that is on course. Waking would be a visible part of its
+/// cost, and no round counts as standing still any sooner.
 const FIRST_TICK: Duration = Duration::from_secs(1);
 
 /// What the whole job asks of its workers.
